@@ -1,0 +1,36 @@
+//! What a thread can see of its processor.
+
+use crate::Fcsr;
+
+/// The architectural state of one thread.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[repr(C)]
+pub struct Registers {
+    /// `gpr[0]` is always zero.
+    pub gpr: [u64; 32],
+    pub fpr: [u64; 32],
+    pub hi: u64,
+    pub lo: u64,
+    /// The next instruction to execute; after a trap, the one that trapped.
+    pub pc: u64,
+    /// The thread pointer, which `rdhwr $29` reads.
+    pub user_local: u64,
+    pub fcsr: Fcsr,
+    /// Set while `pc` is a delay slot: where control goes after it. The branch is at `pc - 4`.
+    pub after_delay_slot: Option<u64>,
+}
+
+impl Registers {
+    /// Moves past the instruction at `pc`.
+    pub fn advance(&mut self) {
+        self.pc = self.after_delay_slot.take().unwrap_or(self.pc.wrapping_add(4));
+    }
+
+    /// Where to resume to run the instruction at `pc` again: its branch, if it is a delay slot.
+    pub fn restart_pc(&self) -> u64 {
+        match self.after_delay_slot {
+            Some(_) => self.pc.wrapping_sub(4),
+            None => self.pc,
+        }
+    }
+}

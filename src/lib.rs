@@ -1,0 +1,5 @@
+//! A MIPS64 user-mode emulator that protects programs as RepTFD does.
+
+mod linux;
+mod memory;
+mod units;
