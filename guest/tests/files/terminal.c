@@ -1,0 +1,27 @@
+// MIPS has its own termios flags and control-character slots. Uses a new pseudo-terminal.
+#include "../test.h"
+
+#include <sys/ioctl.h>
+#include <termios.h>
+
+int main(void) {
+    int terminal = MUST(open("/dev/ptmx", O_RDWR | O_NOCTTY));
+    EXPECT(isatty(terminal));
+    struct termios settings;
+    MUST(tcgetattr(terminal, &settings));
+    EXPECT_EQ(settings.c_lflag & (ICANON | ECHO | IEXTEN | TOSTOP), ICANON | ECHO | IEXTEN);
+    EXPECT(settings.c_cc[VINTR] == 3 && settings.c_cc[VEOF] == 4 && settings.c_cc[VMIN] == 1);
+
+    settings.c_lflag &= ~(ICANON | IEXTEN);
+    settings.c_cc[VMIN] = 7;
+    MUST(tcsetattr(terminal, TCSANOW, &settings));
+    MUST(tcgetattr(terminal, &settings));
+    EXPECT_EQ(settings.c_lflag & (ICANON | ECHO | IEXTEN), ECHO);
+    EXPECT(settings.c_cc[VEOF] == 4 && settings.c_cc[VMIN] == 7);
+
+    struct winsize window;
+    MUST(ioctl(terminal, TIOCSWINSZ, &(struct winsize){.ws_row = 24, .ws_col = 132}));
+    MUST(ioctl(terminal, TIOCGWINSZ, &window));
+    EXPECT(window.ws_row == 24 && window.ws_col == 132);
+    return passed();
+}
