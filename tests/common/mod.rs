@@ -3,12 +3,14 @@
 // Each test binary uses its own part of this module.
 #![allow(dead_code, unused_imports)]
 
+mod case;
 mod compile;
 mod process;
 
 use std::ffi::OsStr;
 use std::process::{Command, Output};
 
+pub use case::{Case, Outcome};
 pub use compile::{guest, guest_with};
 pub use process::{exit_status, finish, finish_with_input, require, succeed, text};
 
@@ -19,7 +21,8 @@ pub const CROSS_SYSROOT: &str = "/usr/mips64el-linux-gnuabi64";
 
 /// The binary under test, with nothing in its environment that would change a run.
 pub fn reptfd() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_reptfd"));
+    let binary = std::env::var_os("CARGO_BIN_EXE_reptfd").expect("`cargo test` names the reptfd binary");
+    let mut command = Command::new(binary);
     command.env_remove("QEMU_LD_PREFIX").env_remove("RUST_LOG");
     command
 }

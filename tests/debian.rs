@@ -1,0 +1,132 @@
+//! Debian's own mips64el programs give the same output and files as the host's builds of them: in
+//! every mode, from a recording, and across a fault and its rollback.
+
+mod common;
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::{Duration, SystemTime};
+
+use common::{Case, require};
+
+fn sysroot() -> PathBuf {
+    let sysroot = Path::new(env!("CARGO_TARGET_TMPDIR")).join("sysroot");
+    assert!(
+        sysroot.join(".packages").exists(),
+        "no mips64el programs: run `scripts/fetch-sysroot {sysroot:?}`"
+    );
+    sysroot
+}
+
+/// Lines of a word and a number: compressible, unsorted and the same every time.
+fn table(lines: u64) -> Vec<u8> {
+    const WORDS: [&str; 7] = ["core", "cache", "mesh", "grant", "span", "order", "segment"];
+    let line = |index: u64| {
+        let draw = (index + 1).pow(2).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
+        format!("{} {}\n", WORDS[draw as usize % WORDS.len()], draw % 10_000)
+    };
+    (0..lines).map(line).collect::<String>().into()
+}
+
+/// Time stamps are fixed, because archives hold them.
+fn write_inputs(folder: &Path) {
+    fs::create_dir_all(folder.join("tree/deep/deeper")).unwrap();
+    for (name, lines) in
+        [("large", 14_000), ("small", 2000), ("tree/empty", 0), ("tree/deep/deeper/leaf", 100)]
+    {
+        let path = folder.join(name);
+        fs::write(&path, table(lines)).unwrap();
+        File::open(path)
+            .unwrap()
+            .set_modified(SystemTime::UNIX_EPOCH + Duration::from_secs(1 << 30))
+            .unwrap();
+    }
+}
+
+struct Tool {
+    path: &'static str,
+    package: &'static str,
+    cores: u32,
+}
+
+const BUSYBOX: Tool = Tool { path: "bin/busybox", package: "busybox", cores: 1 };
+const PIGZ: Tool = Tool { path: "usr/bin/pigz", package: "pigz", cores: 4 };
+const XZ: Tool = Tool { path: "usr/bin/xz", package: "xz-utils", cores: 4 };
+const SQLITE: Tool = Tool { path: "usr/bin/sqlite3", package: "sqlite3", cores: 1 };
+
+impl Tool {
+    fn matches_host(&self, args: &[&str], input: &[u8]) {
+        let case = Case::new(sysroot().join(self.path))
+            .options([Path::new("-L"), &sysroot()])
+            .options(["--cores", &self.cores.to_string()])
+            .args(args)
+            .input(input)
+            .prepare(write_inputs);
+        let name = self.path.rsplit('/').next().unwrap();
+        let host = case.run_with(&mut Command::new(require(name, self.package)));
+        assert!(host.status == 0 && !host.stdout.is_empty(), "on the host:\n{}", host.stderr);
+        case.matches(&host);
+
+        // Late, so that there is input and output to get right. In every core, since some may be idle.
+        let cycle = case.run_with_stats().1["first_run_cycles"].as_u64().unwrap() * 2 / 3;
+        let faults =
+            (0..self.cores).map(|core| format!("--inject=site=gpr,cycle={cycle},core={core},reg=sp,bit=40"));
+        let (outcome, stats) = case.options(faults).run_with_stats();
+        outcome.assert_matches(&host, "a run with a fault");
+        assert!(stats["rollbacks"].as_u64().unwrap() >= 1, "no rollback:\n{}", outcome.stderr);
+    }
+}
+
+#[test]
+fn busybox_sort() {
+    BUSYBOX.matches_host(&["sort"], &table(2000));
+}
+
+#[test]
+fn busybox_sha256sum() {
+    BUSYBOX.matches_host(&["sha256sum", "large", "small", "tree/empty"], &[]);
+}
+
+#[test]
+fn busybox_awk() {
+    let program =
+        r#"{ sum += sqrt($2) } /^mesh/ { print NR, $2 > "meshes" } END { printf "%d %.6f\n", NR, sum }"#;
+    BUSYBOX.matches_host(&["awk", program], &table(500));
+}
+
+#[test]
+fn busybox_tar() {
+    BUSYBOX.matches_host(&["tar", "cf", "-", "large", "tree/empty", "tree/deep/deeper/leaf"], &[]);
+}
+
+/// The matches lie on one path, so the order of entries in a folder does not show.
+#[test]
+fn busybox_find() {
+    BUSYBOX.matches_host(&["find", "tree", "-type", "d", "-o", "-size", "+1"], &[]);
+}
+
+#[test]
+fn pigz_on_four_threads() {
+    PIGZ.matches_host(&["-p4", "--blocksize", "32", "--no-name"], &table(14_000));
+}
+
+#[test]
+fn xz_on_four_threads() {
+    XZ.matches_host(&["-T4", "-0", "--block-size=32KiB", "--stdout", "large"], &[]);
+}
+
+#[test]
+fn sqlite_with_a_database_file() {
+    let script = "
+        create table counts(word text, number integer);
+.separator ' '
+.import small counts
+        create index by_number on counts(number);
+        begin; delete from counts where number < 5000; rollback;
+        update counts set number = -number where word = 'mesh';
+        select word, count(*), sum(number), round(avg(number), 3) from counts group by word order by word;
+        pragma integrity_check;
+    ";
+    SQLITE.matches_host(&["-batch", "-bail", "-init", "/dev/null", "database"], script.as_bytes());
+}
