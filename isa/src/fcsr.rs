@@ -58,7 +58,7 @@ impl Fcsr {
     pub const FAST_VALUE: u32 = 1 << FLAGS_SHIFT;
     /// The Cause field.
     pub const CAUSE: u32 = 0x3f << CAUSE_SHIFT;
-    /// The FS bit, which replaces subnormal operands and results with zero.
+    /// The FS bit, which replaces subnormal results with zero.
     pub const FLUSH: u32 = 1 << 24;
 
     /// The bit that holds condition code `cc`, modulo 8.
@@ -101,11 +101,6 @@ impl Fcsr {
         self.bits & Self::FAST_MASK == Self::FAST_VALUE
     }
 
-    #[inline(always)]
-    pub(crate) fn flushes(&self) -> bool {
-        self.bits & Self::FLUSH != 0
-    }
-
     /// Ends an operation that raised Inexact or nothing.
     #[inline(always)]
     pub(crate) fn defer<const N: usize>(&mut self, op: Op, fused: bool, operands: [u64; N]) {
@@ -132,7 +127,7 @@ impl Fcsr {
     pub(crate) fn unit(&self) -> Unit {
         let modes = [Rounding::Nearest, Rounding::TowardZero, Rounding::Up, Rounding::Down];
         Unit {
-            flush: self.flushes(),
+            flush: self.bits & Self::FLUSH != 0,
             traps_underflow: self.enables() & UNDERFLOW != 0,
             ..Unit::new(modes[(self.bits & ROUNDING) as usize])
         }

@@ -8,7 +8,6 @@ use crate::{Environment, Op};
 
 const LOWER: u64 = 0xffff_ffff;
 const UPPER: u64 = !LOWER;
-const PAIRED_SIGNS: u64 = 0x8000_0000_8000_0000;
 
 #[inline(always)]
 pub fn execute<E: Environment>(mut s: Step<E>, pc: u64) -> Outcome {
@@ -37,8 +36,6 @@ pub fn execute<E: Environment>(mut s: Step<E>, pc: u64) -> Outcome {
         MovzD | MovzPs => s.move_halves(rt == 0, rt == 0),
         MovnD | MovnPs => s.move_halves(rt != 0, rt != 0),
 
-        AbsPs => s.set_fd(fs & !PAIRED_SIGNS),
-        NegPs => s.set_fd(fs ^ PAIRED_SIGNS),
         CvtPsS | PllPs => s.set_fd(pair(fs, ft)),
         PluPs => s.set_fd(pair(fs, ft >> 32)),
         PulPs => s.set_fd(pair(fs >> 32, ft)),

@@ -13,7 +13,7 @@ mod step;
 mod unaligned;
 
 use crate::Address::{Index, Offset};
-use crate::float::{DOUBLE, SINGLE, host};
+use crate::float::host;
 use crate::{Environment, Extension, Flow, Instruction, Op, Registers, Trap};
 use step::{NEXT, Outcome, Step, with_low_word, word};
 
@@ -130,11 +130,11 @@ pub fn execute<E: Environment>(
         Dmtc1 => s.set_fs(s.rt()),
         MovS => s.set_fd_word(s.fs()),
         MovD | MovPs => s.set_fd(s.fs()),
-        AbsS => s.set_fd_word(s.fs() & !SINGLE.sign()),
-        AbsD => s.set_fd(s.fs() & !DOUBLE.sign()),
-        NegS => s.set_fd_word(s.fs() ^ SINGLE.sign()),
-        NegD => s.set_fd(s.fs() ^ DOUBLE.sign()),
 
+        AbsS => s.exact(f32::abs),
+        AbsD => s.exact(f64::abs),
+        NegS => s.exact(|fs: f32| -fs),
+        NegD => s.exact(|fs: f64| -fs),
         AddS => s.binary(host::add::<f32>),
         AddD => s.binary(host::add::<f64>),
         SubS => s.binary(host::subtract::<f32>),
@@ -149,8 +149,8 @@ pub fn execute<E: Environment>(
         MsubD => s.multiply_add::<f64>(|fr| -fr, |sum| sum),
         NmaddD => s.multiply_add::<f64>(|fr| fr, |sum| -sum),
         NmsubD => s.multiply_add::<f64>(|fr| -fr, |sum| -sum),
-        CvtDW => s.exact(|fs: i32| Some(f64::from(fs))),
-        CvtDS => s.exact(|fs: f32| (!fs.is_nan()).then_some(f64::from(fs))),
+        CvtDW => s.exact(|fs: i32| f64::from(fs)),
+        CvtDS => s.exact(|fs: f32| f64::from(fs)),
         CvtSD => s.unary(host::narrow),
         TruncWD => s.unary(host::truncate_to_word::<f64>),
         CCondS => s.compare::<f32>(),

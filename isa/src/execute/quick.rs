@@ -37,26 +37,25 @@ impl<E: Environment> Step<'_, E> {
         self.deferring([fs, ft, fr], fused, sum.map(finish))
     }
 
-    /// A conversion that raises nothing when it answers, and so suits every rounding mode.
+    /// An operation that raises nothing on a number, and so suits every mode.
     #[inline(always)]
-    pub fn exact<A: Scalar>(&mut self, convert: impl FnOnce(A) -> Option<f64>) -> Outcome {
-        match convert(A::from_register(self.fs())) {
-            Some(result) if !self.regs.fcsr.flushes() => {
-                self.regs.fcsr.clear_cause();
-                self.set_fd_value(result.value())
-            }
-            _ => in_software(self.inst, self.regs, self.env),
+    pub fn exact<A: Scalar, F: Float>(&mut self, operation: impl FnOnce(A) -> F) -> Outcome {
+        let result = operation(A::from_register(self.fs()));
+        if result.nan() {
+            return in_software(self.inst, self.regs, self.env);
         }
+        self.regs.fcsr.clear_cause();
+        self.set_fd_value(result.value())
     }
 
     #[inline(always)]
     pub fn compare<F: Float>(&mut self) -> Outcome {
         match F::from_register(self.fs()).partial_cmp(&F::from_register(self.ft())) {
-            order @ Some(_) if !self.regs.fcsr.flushes() => {
+            order @ Some(_) => {
                 self.regs.fcsr.clear_cause();
                 self.set_cc(self.inst.compared_cc(), holds(self.inst, order))
             }
-            _ => compare_in_software(self.inst, self.regs, self.env),
+            None => compare_in_software(self.inst, self.regs, self.env),
         }
     }
 

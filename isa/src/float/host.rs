@@ -45,6 +45,7 @@ pub trait Float:
     + Div<Output = Self>
     + Neg<Output = Self>
 {
+    fn nan(self) -> bool;
     fn finite(self) -> bool;
     fn zero(self) -> bool;
     /// Finite and above the smallest normal number, which may itself be a tiny result rounded up.
@@ -56,6 +57,11 @@ pub trait Float:
 macro_rules! float {
     ($type:ty) => {
         impl Float for $type {
+            #[inline(always)]
+            fn nan(self) -> bool {
+                self.is_nan()
+            }
+
             #[inline(always)]
             fn finite(self) -> bool {
                 self.is_finite()

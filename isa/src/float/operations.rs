@@ -20,13 +20,11 @@ impl Unit {
         let (fs, current) = (operands[0], self.rounding);
         let word = |bits: u64| Value::Word(bits as u32);
         Some(match op {
-            AddS | SubS | MulS | DivS | SqrtS | RecipS | RsqrtS | MaddS | MsubS | NmaddS | NmsubS => {
-                word(self.arithmetic(op, SINGLE, operands, fused)?)
-            }
-            AddD | SubD | MulD | DivD | SqrtD | RecipD | RsqrtD | MaddD | MsubD | NmaddD | NmsubD => {
-                Value::Doubleword(self.arithmetic(op, DOUBLE, operands, fused)?)
-            }
-            AddPs | SubPs | MulPs | MaddPs | MsubPs | NmaddPs | NmsubPs => {
+            AbsS | NegS | AddS | SubS | MulS | DivS | SqrtS | RecipS | RsqrtS | MaddS | MsubS | NmaddS
+            | NmsubS => word(self.arithmetic(op, SINGLE, operands, fused)?),
+            AbsD | NegD | AddD | SubD | MulD | DivD | SqrtD | RecipD | RsqrtD | MaddD | MsubD | NmaddD
+            | NmsubD => Value::Doubleword(self.arithmetic(op, DOUBLE, operands, fused)?),
+            AbsPs | NegPs | AddPs | SubPs | MulPs | MaddPs | MsubPs | NmaddPs | NmsubPs => {
                 let lower = self.arithmetic(op, SINGLE, operands, fused)?;
                 let upper = self.arithmetic(op, SINGLE, operands.map(|pair| pair >> 32), fused)?;
                 Value::Doubleword(upper << 32 | lower)
@@ -69,6 +67,8 @@ impl Unit {
         use Op::*;
         let [fs, ft, _] = operands;
         Some(match op {
+            AbsS | AbsD | AbsPs => self.with_sign(format, fs, 0),
+            NegS | NegD | NegPs => self.with_sign(format, fs, !fs),
             AddS | AddD | AddPs => self.binary(format, fs, ft, Unit::add),
             SubS | SubD | SubPs => self.binary(format, fs, ft, Unit::subtract),
             MulS | MulD | MulPs => self.binary(format, fs, ft, Unit::multiply),

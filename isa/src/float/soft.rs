@@ -132,7 +132,7 @@ impl Number {
 /// The modes of one instruction, and the exceptions it has raised so far.
 pub struct Unit {
     pub rounding: Rounding,
-    /// Whether subnormal operands and results become zero, silently.
+    /// Whether a result that is subnormal before rounding becomes zero, silently.
     pub flush: bool,
     /// With the trap enabled, a tiny result is an underflow even if it is exact.
     pub traps_underflow: bool,
@@ -150,7 +150,6 @@ impl Unit {
         let fraction = bits & ((1 << format.fraction) - 1);
         let lowest = format.min_exponent() - format.fraction as i32;
         match bits & format.infinity() {
-            0 if self.flush => Zero { negative },
             0 => Number::new(negative, fraction.into(), lowest),
             field if field != format.infinity() => {
                 let exponent = lowest + (field >> format.fraction) as i32 - 1;
@@ -284,6 +283,15 @@ impl Unit {
             }
             _ => self.invalid(),
         }
+    }
+
+    /// The register `bits` with the sign of the register `sign`. Even a quiet NaN raises Invalid.
+    pub fn with_sign(&mut self, format: Format, bits: u64, sign: u64) -> u64 {
+        if let Nan = self.unpack(format, bits) {
+            let nan = self.invalid();
+            return self.pack(format, nan);
+        }
+        bits & (format.sign() - 1) | sign & format.sign()
     }
 
     /// Orders two registers, unless one is a NaN. If `signalling`, even a quiet NaN raises Invalid.
