@@ -91,7 +91,7 @@ fn busybox_sha256sum() {
 #[test]
 fn busybox_awk() {
     let program =
-        r#"{ sum += sqrt($2) } /^mesh/ { print NR, $2 > "meshes" } END { printf "%d %.6f\n", NR, sum }"#;
+        r#"{ sum += $2 / 7 } /^mesh/ { print NR, $2 > "meshes" } END { printf "%d %.6f\n", NR, sum }"#;
     BUSYBOX.matches_host(&["awk", program], &table(500));
 }
 
