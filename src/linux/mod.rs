@@ -1,5 +1,30 @@
 //! Linux for one n64 process.
+//!
+//! A [`Kernel`] is a value: it holds everything that must roll back, and a clone is a checkpoint.
+//! It reaches the guest only through a [`Port`] and the world only through a [`Host`], which it
+//! may read at any time but which changes only when verified effects are committed.
 
+mod buffers;
+mod calls;
+mod clock;
+mod descriptors;
+mod entry;
+mod errno;
+mod held;
+mod host;
+mod input;
+mod kernel;
+mod loader;
 mod port;
+mod process;
+mod pseudo_files;
+mod scheduler;
+mod signal;
+mod sysroot;
+mod thread;
+mod timers;
 
+pub use host::{Effects, Host, HostError};
+pub use kernel::{Crash, Kernel, Launch, Parameters, Status, Termination, ThreadView};
+pub use loader::LoadError;
 pub use port::{BadAddress, Port, Stream};

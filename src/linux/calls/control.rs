@@ -1,0 +1,155 @@
+//! `fcntl` and `ioctl`. MIPS numbers many of their commands its own way.
+
+use super::pipes::PIPE_BUF;
+use crate::linux::descriptors::flags::{O_APPEND, O_NONBLOCK};
+use crate::linux::descriptors::{Fd, Object};
+use crate::linux::entry::{CallResult, Entry};
+use crate::linux::errno::{Errno, require};
+use crate::linux::host::{Request, StreamHandle};
+use crate::linux::thread::{PID, WaitKey};
+use crate::units::VirtAddr;
+
+const F_DUPFD: u32 = 0;
+const F_GETFD: u32 = 1;
+const F_SETFD: u32 = 2;
+const F_GETFL: u32 = 3;
+const F_SETFL: u32 = 4;
+const F_SETLK: u32 = 6;
+const F_SETLKW: u32 = 7;
+const F_GETLK: u32 = 14;
+const F_GETOWN: u32 = 23;
+const F_SETOWN: u32 = 24;
+const F_OFD_GETLK: u32 = 36;
+const F_OFD_SETLK: u32 = 37;
+const F_OFD_SETLKW: u32 = 38;
+const F_DUPFD_CLOEXEC: u32 = 1030;
+const F_SETPIPE_SZ: u32 = 1031;
+const F_GETPIPE_SZ: u32 = 1032;
+
+const PIPE_CAPACITY_LIMIT: u64 = 1 << 20;
+
+const TCSBRK: u32 = 0x5405;
+const TCXONC: u32 = 0x5406;
+const TCFLSH: u32 = 0x5407;
+const TCGETS: u32 = 0x540d;
+const TCSETS: u32 = 0x540e;
+const TCSETSW: u32 = 0x540f;
+const TCSETSF: u32 = 0x5410;
+const TIOCGWINSZ: u32 = 0x4008_7468;
+const TIOCGPGRP: u32 = 0x4004_7477;
+const TIOCSPGRP: u32 = 0x8004_7476;
+const TIOCGSID: u32 = 0x7416;
+const FIOCLEX: u32 = 0x6601;
+const FIONCLEX: u32 = 0x6602;
+const FIONBIO: u32 = 0x667e;
+const FIONREAD: u32 = 0x467f;
+
+impl Entry<'_> {
+    pub(super) fn fcntl(&mut self, fd: Fd, command: u32, argument: u64) -> CallResult {
+        let descriptors = &mut self.kernel.descriptors;
+        let channel = descriptors.channel(fd)?;
+        let lock_owner = matches!(command, F_OFD_GETLK..=F_OFD_SETLKW).then_some(channel);
+        match command {
+            F_DUPFD | F_DUPFD_CLOEXEC => {
+                return self.duplicate_from(fd, argument as Fd, command == F_DUPFD_CLOEXEC);
+            }
+            F_GETFD => return Ok(descriptors.slot_mut(fd)?.close_on_exec.into()),
+            F_SETFD => descriptors.slot_mut(fd)?.close_on_exec = argument & 1 != 0,
+            F_GETFL => return Ok(descriptors.get(fd)?.flags.into()),
+            F_SETFL => self.set_flags(fd, O_APPEND | O_NONBLOCK, argument as u32)?,
+            F_GETLK | F_OFD_GETLK => return self.test_record_lock(fd, lock_owner, VirtAddr(argument)),
+            F_SETLK | F_OFD_SETLK => return self.set_record_lock(fd, lock_owner, VirtAddr(argument), false),
+            F_SETLKW | F_OFD_SETLKW => return self.set_record_lock(fd, lock_owner, VirtAddr(argument), true),
+            F_GETOWN | F_SETOWN => {}
+            F_GETPIPE_SZ => return self.pipe_capacity(fd, None),
+            F_SETPIPE_SZ => return self.pipe_capacity(fd, Some(argument as u32 as u64)),
+            _ => return Err(Errno::EINVAL.into()),
+        }
+        Ok(0)
+    }
+
+    fn set_flags(&mut self, fd: Fd, which: u32, values: u32) -> Result<(), Errno> {
+        let open = self.kernel.descriptors.get_mut(fd)?;
+        open.flags = open.flags & !which | values & which;
+        Ok(())
+    }
+
+    fn pipe_capacity(&mut self, fd: Fd, wanted: Option<u64>) -> CallResult {
+        let Object::Pipe(channel) = self.kernel.descriptors.get(fd)?.object else {
+            return Err(Errno::EBADF.into());
+        };
+        if let Some(wanted) = wanted {
+            require(wanted <= PIPE_CAPACITY_LIMIT, Errno::EPERM)?;
+            let (pipe, capacity) =
+                (self.pipe_mut(channel)?, (wanted as usize).next_power_of_two().max(PIPE_BUF));
+            require(capacity >= pipe.bytes.len(), Errno::EBUSY)?;
+            pipe.capacity = capacity;
+            self.kernel.notify(WaitKey::Channel(channel));
+        }
+        Ok(self.pipe_mut(channel)?.capacity as u64)
+    }
+
+    pub(super) fn ioctl(&mut self, fd: Fd, request: u32, argument: VirtAddr) -> CallResult {
+        match (request, &self.kernel.descriptors.get(fd)?.object) {
+            (FIOCLEX | FIONCLEX, _) => {
+                self.kernel.descriptors.slot_mut(fd)?.close_on_exec = request == FIOCLEX
+            }
+            (FIONBIO, _) => {
+                let value = if self.read_u32(argument)? != 0 { O_NONBLOCK } else { 0 };
+                self.set_flags(fd, O_NONBLOCK, value)?;
+            }
+            (FIONREAD, _) => {
+                let count = self.bytes_ready(fd)?;
+                self.write_u32(argument, count.min(i32::MAX as u64) as u32)?;
+            }
+            (_, Object::Stream(stream)) if stream.is_terminal => {
+                return self.control_terminal(stream.handle.clone(), request, argument);
+            }
+            _ => return Err(Errno::ENOTTY.into()),
+        }
+        Ok(0)
+    }
+
+    fn bytes_ready(&mut self, fd: Fd) -> CallResult {
+        let open = self.kernel.descriptors.get(fd)?;
+        match &open.object {
+            Object::File(file) => Ok(self.kernel.held.size(file, self.host)?.saturating_sub(open.offset)),
+            &Object::Pipe(pipe) => Ok(self.pipe_mut(pipe)?.bytes.len() as u64),
+            Object::Stream(stream) => {
+                let (found, channel) = (stream.peek(), self.kernel.descriptors.channel(fd)?);
+                if found.is_some() || !open.is_readable() {
+                    return Ok(found.and_then(Result::ok).map_or(0, |bytes| bytes.len() as u64));
+                }
+                if self.kernel.probe_input(vec![channel]) {
+                    Err(self.retry_after_commit().into())
+                } else {
+                    Ok(0)
+                }
+            }
+            _ => Err(Errno::ENOTTY.into()),
+        }
+    }
+
+    fn control_terminal(&mut self, stream: StreamHandle, request: u32, argument: VirtAddr) -> CallResult {
+        match request {
+            TCGETS => self.write_bytes(argument, &stream.terminal_settings().map_err(Errno::from)?)?,
+            TCSETS | TCSETSW | TCSETSF => {
+                let settings = self.read_array(argument)?;
+                return self.ask_host(
+                    Request::SetTerminal { stream, settings, discard_input: request == TCSETSF },
+                    0,
+                );
+            }
+            TIOCGWINSZ => {
+                let size = stream.window_size().map_err(Errno::from)?;
+                self.write_bytes(argument, size.map(u16::to_le_bytes).as_flattened())?;
+            }
+            TIOCGPGRP | TIOCGSID => self.write_u32(argument, PID)?,
+            // `tcdrain`: the output is out once it is committed.
+            TCSBRK => return self.ask_host(Request::Nothing, 0),
+            TIOCSPGRP | TCXONC | TCFLSH => {}
+            _ => return Err(Errno::ENOTTY.into()),
+        }
+        Ok(0)
+    }
+}

@@ -1,0 +1,112 @@
+//! epoll, level-triggered, edge-triggered and one-shot.
+
+use std::sync::Arc;
+
+use super::poll::{Watched, from_milliseconds};
+use crate::linux::clock::from_timespec;
+use crate::linux::descriptors::flags::O_CLOEXEC;
+use crate::linux::descriptors::{Fd, Interest, Object};
+use crate::linux::entry::{CallResult, Entry};
+use crate::linux::errno::{Errno, require};
+use crate::linux::thread::WaitKey;
+use crate::units::VirtAddr;
+
+const EPOLL_CTL_ADD: u32 = 1;
+const EPOLL_CTL_DEL: u32 = 2;
+const EPOLL_CTL_MOD: u32 = 3;
+
+const EPOLLONESHOT: u32 = 1 << 30;
+const EPOLLET: u32 = 1 << 31;
+
+impl Entry<'_> {
+    pub(super) fn epoll_create(&mut self, flags: u32) -> CallResult {
+        require(flags & !O_CLOEXEC == 0, Errno::EINVAL)?;
+        self.open_internal(Object::Epoll(Arc::default()), flags)
+    }
+
+    fn interests(&mut self, epoll: Fd) -> Result<&mut Arc<Vec<Interest>>, Errno> {
+        match &mut self.kernel.descriptors.get_mut(epoll)?.object {
+            Object::Epoll(interests) => Ok(interests),
+            _ => Err(Errno::EINVAL),
+        }
+    }
+
+    pub(super) fn epoll_ctl(&mut self, epoll: Fd, operation: u32, fd: Fd, event: VirtAddr) -> CallResult {
+        let [events, data] = if operation == EPOLL_CTL_DEL { [0; 2] } else { self.read_words(event)? };
+        let (instance, file) =
+            (self.kernel.descriptors.channel(epoll)?, self.kernel.descriptors.channel(fd)?);
+        let key = self.kernel.descriptors.wait_key(file).ok_or(Errno::EPERM)?;
+        require(instance != file, Errno::EINVAL)?;
+        let interest =
+            Interest { fd, file, key, events: events as u32, data, is_stirred: true, is_spent: false };
+        let interests = Arc::make_mut(self.interests(epoll)?);
+        match (operation, interests.iter().position(|known| (known.fd, known.file) == (fd, file))) {
+            (EPOLL_CTL_ADD, None) => interests.push(interest),
+            (EPOLL_CTL_ADD, Some(_)) => return Err(Errno::EEXIST.into()),
+            (EPOLL_CTL_MOD, Some(index)) => interests[index] = interest,
+            (EPOLL_CTL_DEL, Some(index)) => _ = interests.remove(index),
+            (EPOLL_CTL_MOD | EPOLL_CTL_DEL, None) => return Err(Errno::ENOENT.into()),
+            _ => return Err(Errno::EINVAL.into()),
+        }
+        self.kernel.notify(WaitKey::Channel(instance));
+        Ok(0)
+    }
+
+    pub(super) fn events_for(&self, interest: &Interest, watched: &mut Watched, depth: u32) -> u32 {
+        if interest.is_spent {
+            return 0;
+        }
+        let events = self.readiness(interest.file, interest.events, watched, depth);
+        if interest.events & EPOLLET == 0 || interest.is_stirred { events } else { 0 }
+    }
+
+    pub(super) fn epoll_pwait(
+        &mut self,
+        epoll: Fd,
+        events: VirtAddr,
+        room: i32,
+        timeout: i32,
+        mask: VirtAddr,
+        size: u64,
+    ) -> CallResult {
+        self.use_wait_mask(mask, size)?;
+        self.epoll_wait(epoll, events, room, from_milliseconds(timeout))
+    }
+
+    pub(super) fn epoll_pwait2(
+        &mut self,
+        epoll: Fd,
+        events: VirtAddr,
+        room: i32,
+        timeout: VirtAddr,
+        mask: VirtAddr,
+        size: u64,
+    ) -> CallResult {
+        let timeout = self.read_optional(timeout)?.map(from_timespec).transpose()?;
+        self.use_wait_mask(mask, size)?;
+        self.epoll_wait(epoll, events, room, timeout)
+    }
+
+    fn epoll_wait(&mut self, epoll: Fd, address: VirtAddr, room: i32, timeout: Option<u64>) -> CallResult {
+        require(room > 0, Errno::EINVAL)?;
+        let interests = self.interests(epoll)?.clone();
+        let mut watched = Watched::from([WaitKey::Channel(self.kernel.descriptors.channel(epoll)?)]);
+        let (mut kept, mut reported, mut words) = (Vec::new(), Vec::new(), Vec::new());
+        for interest in interests.iter() {
+            match self.events_for(interest, &mut watched, 1) {
+                events @ 1.. if reported.len() < room as usize => {
+                    words.extend([events.into(), interest.data]);
+                    let is_spent = interest.events & EPOLLONESHOT != 0;
+                    reported.push(Interest { is_stirred: false, is_spent, ..interest.clone() });
+                }
+                _ => kept.push(interest.clone()),
+            }
+        }
+        let count = reported.len() as u64;
+        self.await_events(count > 0, watched, self.deadline(timeout))?;
+        self.write_words(address, &words)?;
+        // Those reported go to the back, so that a small buffer starves nobody.
+        *self.interests(epoll)? = Arc::new([kept, reported].concat());
+        Ok(count)
+    }
+}

@@ -1,0 +1,272 @@
+//! Files mapped into memory.
+//!
+//! A mapping is a copy of the file in guest memory. A shared one is kept in step with the file
+//! whenever a system call could tell the difference: writes to the file are copied in, and the
+//! guest's stores are written back when it reads the file, syncs, unmaps or ends.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use reptfd_isa::Access;
+
+use crate::linux::entry::Entry;
+use crate::linux::errno::{Errno, require};
+use crate::linux::host::{FileHandle, FileId};
+use crate::memory::{ADDRESS_LIMIT, FileSource, MapChange, Mapping, PAGE_SIZE, Permissions};
+use crate::units::VirtAddr;
+
+pub const EVERYWHERE: Range<VirtAddr> = VirtAddr(0)..VirtAddr(ADDRESS_LIMIT);
+
+#[derive(Clone, Debug)]
+pub struct MappedFile {
+    range: Range<VirtAddr>,
+    /// `None` for shared anonymous memory, which is here because `madvise` must not clear it.
+    file: Option<FileHandle>,
+    offset: u64,
+    pub is_shared: bool,
+    may_write: bool,
+    /// It is shared and has been writable, so it may hold stores that the file lacks.
+    may_be_dirty: bool,
+    /// Bytes copied from the file.
+    loaded: u64,
+}
+
+impl MappedFile {
+    pub fn new(
+        range: Range<VirtAddr>,
+        file: Option<FileHandle>,
+        offset: u64,
+        is_shared: bool,
+        may_write: bool,
+    ) -> Self {
+        MappedFile { range, file, offset, is_shared, may_write, may_be_dirty: false, loaded: 0 }
+    }
+
+    fn length(&self) -> u64 {
+        self.range.end - self.range.start
+    }
+
+    /// What it counts against the memory limit, which thereby also bounds a write-back.
+    fn cost(&self) -> u64 {
+        if self.may_be_dirty { self.length() } else { self.loaded }
+    }
+
+    fn allow(&mut self, permissions: Permissions) {
+        self.may_be_dirty |= self.is_shared && self.file.is_some() && permissions.allow(Access::Store);
+    }
+
+    fn part(&self, within: &Range<VirtAddr>) -> Option<MappedFile> {
+        let range = self.range.start.max(within.start)..self.range.end.min(within.end);
+        let skipped = (!range.is_empty()).then(|| range.start - self.range.start)?;
+        let loaded = self.loaded.saturating_sub(skipped).min(range.end - range.start);
+        Some(MappedFile { range, offset: self.offset + skipped, loaded, ..self.clone() })
+    }
+
+    pub fn shares(&self, id: FileId) -> bool {
+        self.is_shared && self.file.as_ref().is_some_and(|file| file.id == id)
+    }
+
+    /// The addresses that show these bytes of the file.
+    fn addresses_of(&self, offset: u64, length: u64) -> Range<VirtAddr> {
+        let address = |offset: u64| self.range.start + offset.saturating_sub(self.offset).min(self.length());
+        address(offset)..address(offset.saturating_add(length))
+    }
+}
+
+/// In address order.
+#[derive(Clone, Debug, Default)]
+pub struct MappedFiles(Arc<Vec<MappedFile>>);
+
+impl MappedFiles {
+    fn within(&self, range: &Range<VirtAddr>) -> Vec<MappedFile> {
+        self.0.iter().filter_map(|mapped| mapped.part(range)).collect()
+    }
+
+    pub fn is_shared(&self, address: VirtAddr) -> bool {
+        self.0.iter().any(|mapped| mapped.is_shared && mapped.range.contains(&address))
+    }
+
+    fn cost(&self) -> u64 {
+        self.0.iter().map(MappedFile::cost).sum()
+    }
+
+    /// Puts `parts` in place of whatever is in `range`.
+    fn replace(&mut self, range: &Range<VirtAddr>, parts: Vec<MappedFile>) {
+        if !parts.is_empty() || !self.within(range).is_empty() {
+            let (below, above) =
+                (self.within(&(EVERYWHERE.start..range.start)), self.within(&(range.end..EVERYWHERE.end)));
+            self.0 = Arc::new([below, parts, above].concat());
+        }
+    }
+
+    pub fn relocate(&mut self, from: Range<VirtAddr>, to: VirtAddr) {
+        let moved = |address: VirtAddr| to + (address - from.start);
+        let mut parts = self.within(&from);
+        for part in &mut parts {
+            part.range = moved(part.range.start)..moved(part.range.end);
+        }
+        self.replace(&from, Vec::new());
+        self.replace(&(to..moved(from.end)), parts);
+    }
+
+    /// A mapping at `range` of what comes next in the file mapped just below `end`.
+    pub fn continuation(&self, end: VirtAddr, range: Range<VirtAddr>) -> Option<MappedFile> {
+        let last = self.within(&(VirtAddr(end.0 - PAGE_SIZE)..end)).pop()?;
+        Some(MappedFile::new(range, last.file, last.offset + PAGE_SIZE, last.is_shared, last.may_write))
+    }
+
+    /// The parts of `range` that are not listed here.
+    pub fn gaps(&self, range: Range<VirtAddr>) -> Vec<Range<VirtAddr>> {
+        let parts = self.within(&range);
+        let starts = [range.start].into_iter().chain(parts.iter().map(|part| part.range.end));
+        let ends = parts.iter().map(|part| part.range.start).chain([range.end]);
+        starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty()).collect()
+    }
+}
+
+impl Entry<'_> {
+    fn check_memory_limit(&mut self, more: u64) -> Result<(), Errno> {
+        let limit = self.kernel.parameters.memory_limit;
+        let fits = self.kernel.process.mapped_files.cost().saturating_add(more) <= limit;
+        if !fits {
+            self.kernel
+                .held
+                .warn(format!("a file mapping fails with ENOMEM: the memory limit is {limit} bytes"));
+        }
+        require(fits, Errno::ENOMEM)
+    }
+
+    pub(super) fn map_file(&mut self, mut mapped: MappedFile, permissions: Permissions) -> Result<(), Errno> {
+        mapped.allow(permissions);
+        if let Some(file) = &mapped.file {
+            mapped.loaded =
+                self.kernel.held.size(file, self.host)?.saturating_sub(mapped.offset).min(mapped.length());
+            self.check_memory_limit(mapped.cost())?;
+            self.write_back_file(file.id, mapped.offset, mapped.length());
+        }
+        self.write_back(mapped.range.clone());
+        self.load(&mapped, permissions)?;
+        self.kernel.process.mapped_files.replace(&mapped.range.clone(), vec![mapped]);
+        Ok(())
+    }
+
+    fn load(&mut self, mapped: &MappedFile, permissions: Permissions) -> Result<(), Errno> {
+        let Some(file) = &mapped.file else {
+            self.map_zeros(mapped.range.clone(), permissions);
+            return Ok(());
+        };
+        let length = mapped.length().min(self.kernel.parameters.memory_limit);
+        let contents = self.kernel.held.read(file, mapped.offset, length, self.host)?.into();
+        let source = Some(FileSource { path: file.path.clone(), offset: mapped.offset });
+        let mapping = Mapping { start: mapped.range.start, end: mapped.range.end, permissions, source };
+        self.port.remap(MapChange::Map { mapping, contents });
+        Ok(())
+    }
+
+    /// Throws away the stores in the chosen mappings, showing the file again.
+    pub(super) fn reload_files(&mut self, chosen: impl Fn(&MappedFile) -> bool, range: Range<VirtAddr>) {
+        for mapped in self.kernel.process.mapped_files.within(&range).into_iter().filter(chosen) {
+            for piece in self.mappings_within(mapped.range.clone()) {
+                if let Some(part) = mapped.part(&(piece.start..piece.end)) {
+                    // If the file can no longer be read, the old copy is the best there is.
+                    _ = self.load(&part, piece.permissions);
+                }
+            }
+        }
+    }
+
+    /// For when `range` is about to be unmapped.
+    pub(super) fn release_files(&mut self, range: Range<VirtAddr>) {
+        self.write_back(range.clone());
+        self.kernel.process.mapped_files.replace(&range, Vec::new());
+    }
+
+    /// For when `range` is about to get new permissions.
+    pub(super) fn reprotect_files(
+        &mut self,
+        range: Range<VirtAddr>,
+        permissions: Permissions,
+    ) -> Result<(), Errno> {
+        if permissions == Permissions::NONE {
+            self.write_back(range.clone());
+        }
+        let mut parts = self.kernel.process.mapped_files.within(&range);
+        let mut added_cost = 0;
+        for part in &mut parts {
+            require(part.may_write || !permissions.allow(Access::Store), Errno::EACCES)?;
+            let cost = part.cost();
+            part.allow(permissions);
+            added_cost += part.cost() - cost;
+        }
+        self.check_memory_limit(added_cost)?;
+        self.kernel.process.mapped_files.replace(&range, parts);
+        Ok(())
+    }
+
+    pub fn write_back_all(&mut self) {
+        self.write_back(EVERYWHERE);
+    }
+
+    /// Brings part of a file up to date with the guest's stores.
+    pub(super) fn write_back_file(&mut self, id: FileId, offset: u64, length: u64) {
+        for mapped in self.kernel.process.mapped_files.0.clone().iter().filter(|mapped| mapped.shares(id)) {
+            self.write_back(mapped.addresses_of(offset, length));
+        }
+    }
+
+    pub(super) fn write_back(&mut self, range: Range<VirtAddr>) {
+        for mapped in self.kernel.process.mapped_files.within(&range) {
+            let Some(file) = mapped.file.as_ref().filter(|_| mapped.may_be_dirty) else { continue };
+            for done in (0..mapped.length()).step_by(PAGE_SIZE as usize) {
+                let (address, offset) = (mapped.range.start + done, mapped.offset + done);
+                let length = PAGE_SIZE.min(mapped.length() - done);
+                let old = self.kernel.held.read(file, offset, length, self.host).unwrap_or_default();
+                if old.is_empty() {
+                    break;
+                }
+                let mut new = vec![0; old.len()];
+                if self.port.read(address, &mut new).is_err() {
+                    continue;
+                }
+                let differs = |&index: &usize| old[index] != new[index];
+                if let (Some(first), Some(last)) =
+                    ((0..old.len()).find(differs), (0..old.len()).rfind(differs))
+                {
+                    self.write_file(file, offset + first as u64, new[first..=last].to_vec(), Some(address));
+                }
+            }
+        }
+    }
+
+    /// Holds a write to a file and shows it in the file's shared mappings, except the one at
+    /// `origin` that it came from.
+    pub(super) fn write_file(
+        &mut self,
+        file: &FileHandle,
+        offset: u64,
+        bytes: Vec<u8>,
+        origin: Option<VirtAddr>,
+    ) {
+        for mapped in self.kernel.process.mapped_files.0.clone().iter() {
+            if !mapped.shares(file.id) || origin.is_some_and(|origin| mapped.range.contains(&origin)) {
+                continue;
+            }
+            for piece in self.mappings_within(mapped.addresses_of(offset, bytes.len() as u64)) {
+                let skipped = (mapped.offset + (piece.start - mapped.range.start) - offset) as usize;
+                self.overwrite(&piece, &bytes[skipped..][..(piece.end - piece.start) as usize]);
+            }
+        }
+        self.kernel.held.write(file, offset, bytes, self.timestamp());
+    }
+
+    /// Writes to a mapping whatever its permissions.
+    fn overwrite(&mut self, piece: &Mapping, bytes: &[u8]) {
+        if self.port.write(piece.start, bytes).is_err() {
+            let start = VirtAddr(piece.start.0 - piece.start.0 % PAGE_SIZE);
+            let length = (piece.end - start).next_multiple_of(PAGE_SIZE);
+            self.port.remap(MapChange::Protect { start, length, permissions: Permissions::WRITE });
+            _ = self.port.write(piece.start, bytes);
+            self.port.remap(MapChange::Protect { start, length, permissions: piece.permissions });
+        }
+    }
+}

@@ -1,0 +1,292 @@
+//! System calls, one file a family.
+
+mod control;
+mod epoll;
+mod futex;
+mod locks;
+mod mapped_files;
+mod memory;
+mod names;
+mod numbers;
+mod open;
+mod paths;
+mod pipes;
+mod poll;
+mod process;
+mod signals;
+mod status;
+mod threads;
+mod time;
+mod transfer;
+
+pub use self::mapped_files::MappedFiles;
+pub use self::numbers::Syscall;
+use self::paths::{AT_FDCWD, AT_REMOVEDIR, AT_SYMLINK_NOFOLLOW};
+use super::buffers::Buffers;
+use super::descriptors::flags::{O_CREAT, O_TRUNC, O_WRONLY};
+use super::entry::{A0, CallResult, Entry, V0};
+use super::errno::Errno;
+use super::thread::PID;
+use crate::units::VirtAddr;
+
+/// A parameter type. As in Linux, an `int` ignores the upper half of its register.
+trait Argument {
+    fn from_register(value: u64) -> Self;
+}
+
+macro_rules! integer_arguments {
+    ($($integer:ty),*) => {
+        $(impl Argument for $integer {
+            fn from_register(value: u64) -> Self {
+                value as $integer
+            }
+        })*
+    };
+}
+
+integer_arguments!(u64, i64, u32, i32);
+
+impl Argument for VirtAddr {
+    fn from_register(value: u64) -> Self {
+        VirtAddr(value)
+    }
+}
+
+impl Entry<'_> {
+    /// Runs the call that the registers name.
+    pub fn system_call(&mut self) -> CallResult {
+        let registers = self.port.registers();
+        let number = registers.gpr[V0];
+        let [a, b, c, d, e, f] = std::array::from_fn(|index| registers.gpr[A0 + index]);
+        let Some(call) = Syscall::from_number(number) else {
+            return self.unsupported(format!("unknown system call {number} fails with ENOSYS"));
+        };
+        macro_rules! call {
+            ($method:ident($($argument:expr),*)) => {
+                self.$method($(Argument::from_register($argument as u64)),*)
+            };
+        }
+        let buffer = || Buffers::one(VirtAddr(b), c);
+
+        use Syscall::*;
+        match call {
+            read => self.read(a as i32, &buffer(), None),
+            write => self.write(a as i32, &buffer(), None),
+            pread64 => self.read(a as i32, &buffer(), Some(d)),
+            pwrite64 => self.write(a as i32, &buffer(), Some(d)),
+            readv | writev | preadv | pwritev | preadv2 | pwritev2 => {
+                let buffers = self.read_vector(VirtAddr(b), c)?;
+                let positioned =
+                    matches!(call, preadv | pwritev) || (matches!(call, preadv2 | pwritev2) && d != u64::MAX);
+                match call {
+                    readv | preadv | preadv2 => self.read(a as i32, &buffers, positioned.then_some(d)),
+                    _ => self.write(a as i32, &buffers, positioned.then_some(d)),
+                }
+            }
+            lseek => call!(lseek(a, b, c)),
+            sendfile => call!(copy_between_files(b, c, a, 0, d)),
+            copy_file_range => call!(copy_between_files(a, b, c, d, e)),
+            truncate => call!(truncate(a, b)),
+            ftruncate => call!(ftruncate(a, b)),
+            fallocate => call!(fallocate(a, b, c, d)),
+            fsync | fdatasync => call!(fsync(a)),
+            fadvise64 | readahead | sync_file_range | syncfs => call!(check_descriptor(a)),
+
+            open => call!(openat(AT_FDCWD, a, b, c)),
+            creat => call!(openat(AT_FDCWD, a, O_CREAT | O_WRONLY | O_TRUNC, b)),
+            openat => call!(openat(a, b, c, d)),
+            memfd_create => call!(memfd_create(b)),
+            close => call!(close(a)),
+            close_range => call!(close_range(a, b, c)),
+            dup => call!(dup(a)),
+            dup2 if a as i32 == b as i32 => call!(check_descriptor(a)).and(Ok(b as u32 as u64)),
+            dup2 => call!(dup3(a, b, 0)),
+            dup3 => call!(dup3(a, b, c)),
+            fcntl => call!(fcntl(a, b, c)),
+            ioctl => call!(ioctl(a, b, c)),
+            flock => call!(flock(a, b)),
+            pipe => self.pipe(),
+            pipe2 => call!(pipe2(a, b)),
+            eventfd => call!(eventfd(a, 0)),
+            eventfd2 => call!(eventfd(a, b)),
+
+            stat => call!(fstatat(AT_FDCWD, a, b, 0)),
+            lstat => call!(fstatat(AT_FDCWD, a, b, AT_SYMLINK_NOFOLLOW)),
+            fstat => call!(fstat(a, b)),
+            newfstatat => call!(fstatat(a, b, c, d)),
+            statx => call!(statx(a, b, c, e)),
+            statfs => call!(statfs(a, b)),
+            fstatfs => call!(fstatfs(a, b)),
+            access => call!(faccessat(AT_FDCWD, a, b, 0)),
+            faccessat => call!(faccessat(a, b, c, 0)),
+            faccessat2 => call!(faccessat(a, b, c, d)),
+            readlink => call!(readlinkat(AT_FDCWD, a, b, c)),
+            readlinkat => call!(readlinkat(a, b, c, d)),
+            getdents => self.getdents(a as i32, VirtAddr(b), c as u32, false),
+            getdents64 => self.getdents(a as i32, VirtAddr(b), c as u32, true),
+            getcwd => call!(getcwd(a, b)),
+            chdir => call!(chdir(a)),
+            fchdir => call!(fchdir(a)),
+
+            mkdir => call!(mkdirat(AT_FDCWD, a, b)),
+            mkdirat => call!(mkdirat(a, b, c)),
+            mknod => call!(mknodat(AT_FDCWD, a, b)),
+            mknodat => call!(mknodat(a, b, c)),
+            unlink => call!(unlinkat(AT_FDCWD, a, 0)),
+            rmdir => call!(unlinkat(AT_FDCWD, a, AT_REMOVEDIR)),
+            unlinkat => call!(unlinkat(a, b, c)),
+            rename => call!(renameat(AT_FDCWD, a, AT_FDCWD, b, 0)),
+            renameat => call!(renameat(a, b, c, d, 0)),
+            renameat2 => call!(renameat(a, b, c, d, e)),
+            link => call!(linkat(AT_FDCWD, a, AT_FDCWD, b, 0)),
+            linkat => call!(linkat(a, b, c, d, e)),
+            symlink => call!(symlinkat(a, AT_FDCWD, b)),
+            symlinkat => call!(symlinkat(a, b, c)),
+            chmod => call!(fchmodat(AT_FDCWD, a, b)),
+            fchmod => call!(fchmod(a, b)),
+            fchmodat => call!(fchmodat(a, b, c)),
+            chown => call!(fchownat(AT_FDCWD, a, b, c, 0)),
+            lchown => call!(fchownat(AT_FDCWD, a, b, c, AT_SYMLINK_NOFOLLOW)),
+            fchown => call!(fchown(a, b, c)),
+            fchownat => call!(fchownat(a, b, c, d, e)),
+            utime => call!(utime(a, b)),
+            utimes => call!(futimesat(AT_FDCWD, a, b)),
+            futimesat => call!(futimesat(a, b, c)),
+            utimensat => call!(utimensat(a, b, c, d)),
+            umask => call!(umask(a)),
+
+            poll => call!(poll(a, b, c)),
+            ppoll => call!(ppoll(a, b, c, d, e)),
+            _newselect => call!(select(a, b, c, d, e)),
+            pselect6 => call!(pselect(a, b, c, d, e, f)),
+            epoll_create if a as i32 <= 0 => Err(Errno::EINVAL.into()),
+            epoll_create => call!(epoll_create(0)),
+            epoll_create1 => call!(epoll_create(a)),
+            epoll_ctl => call!(epoll_ctl(a, b, c, d)),
+            epoll_wait => call!(epoll_pwait(a, b, c, d, 0, 0)),
+            epoll_pwait => call!(epoll_pwait(a, b, c, d, e, f)),
+            epoll_pwait2 => call!(epoll_pwait2(a, b, c, d, e, f)),
+
+            brk => call!(brk(a)),
+            mmap => call!(mmap(a, b, c, d, e, f)),
+            munmap => call!(munmap(a, b)),
+            mprotect => call!(mprotect(a, b, c)),
+            mremap => call!(mremap(a, b, c, d, e)),
+            madvise => call!(madvise(a, b, c)),
+            msync => call!(msync(a, b, c)),
+            mincore => call!(mincore(a, b, c)),
+            membarrier => call!(membarrier(a)),
+            // Caches are coherent and pages are never swapped out, so these hold already.
+            cacheflush | mlock | mlock2 | munlock | mlockall | munlockall | sync => Ok(0),
+
+            clone => call!(clone_thread(a, b, c, d, e)),
+            exit => call!(exit(a)),
+            exit_group => call!(exit_group(a)),
+            futex => call!(futex(a, b, c, d, e, f)),
+            gettid => Ok(self.tid.into()),
+            set_thread_area => call!(set_thread_area(a)),
+            set_tid_address => call!(set_tid_address(a)),
+            set_robust_list => call!(set_robust_list(a, b)),
+            get_robust_list => call!(get_robust_list(a, b, c)),
+            sched_yield => self.sched_yield(),
+            sched_getaffinity => call!(sched_getaffinity(a, b, c)),
+            sched_setaffinity => call!(sched_setaffinity(a, b, c)),
+            sched_getparam => call!(sched_getparam(a, b)),
+            sched_setparam => call!(sched_setscheduler(a, 0, b)),
+            sched_getscheduler => self.named_thread(a as i32).and(Ok(0)).map_err(Into::into),
+            sched_setscheduler => call!(sched_setscheduler(a, b, c)),
+            sched_get_priority_max => call!(priority_bound(a, 99)),
+            sched_get_priority_min => call!(priority_bound(a, 1)),
+            sched_rr_get_interval => call!(sched_rr_get_interval(b)),
+            getcpu => call!(getcpu(a, b)),
+            prctl => call!(prctl(a, b)),
+
+            rt_sigaction => call!(rt_sigaction(a, b, c, d)),
+            rt_sigprocmask => call!(rt_sigprocmask(a, b, c, d)),
+            rt_sigpending => call!(rt_sigpending(a, b)),
+            rt_sigsuspend => call!(rt_sigsuspend(a, b)),
+            rt_sigtimedwait => call!(rt_sigtimedwait(a, b, c, d)),
+            rt_sigreturn => self.rt_sigreturn(),
+            rt_sigqueueinfo => call!(rt_sigqueueinfo(a, b, c)),
+            rt_tgsigqueueinfo => call!(rt_tgsigqueueinfo(a, b, c, d)),
+            sigaltstack => call!(sigaltstack(a, b)),
+            signalfd => call!(signalfd(a, b, c, 0)),
+            signalfd4 => call!(signalfd(a, b, c, d)),
+            kill => call!(kill(a, b)),
+            tkill => call!(tgkill(PID, a, b)),
+            tgkill => call!(tgkill(a, b, c)),
+            pause => self.pause(),
+
+            clock_gettime => call!(clock_gettime(a, b)),
+            clock_getres => call!(clock_getres(a, b)),
+            gettimeofday => call!(gettimeofday(a, b)),
+            nanosleep => call!(clock_nanosleep(time::CLOCK_MONOTONIC, 0, a, b)),
+            clock_nanosleep => call!(clock_nanosleep(a, b, c, d)),
+            alarm => call!(alarm(a)),
+            getitimer => call!(getitimer(a, b)),
+            setitimer => call!(setitimer(a, b, c)),
+            timer_create => call!(timer_create(a, b, c)),
+            timer_settime => call!(timer_settime(a, b, c, d)),
+            timer_gettime => call!(timer_gettime(a, b)),
+            timer_getoverrun => call!(timer_getoverrun(a)),
+            timer_delete => call!(timer_delete(a)),
+            timerfd_create => call!(timerfd_create(a, b)),
+            timerfd_settime => call!(timerfd_settime(a, b, c, d)),
+            timerfd_gettime => call!(timerfd_gettime(a, b)),
+
+            getpid | getpgrp | getpgid | getsid => Ok(PID.into()),
+            getppid => Ok(process::PARENT_PID.into()),
+            getuid | geteuid | setfsuid => Ok(self.host.identity().uid.into()),
+            getgid | getegid | setfsgid => Ok(self.host.identity().gid.into()),
+            getresuid => self.report_ids(self.host.identity().uid, [a, b, c]),
+            getresgid => self.report_ids(self.host.identity().gid, [a, b, c]),
+            setuid => process::keep_id(self.host.identity().uid, &[a]),
+            setgid => process::keep_id(self.host.identity().gid, &[a]),
+            setreuid => process::keep_id(self.host.identity().uid, &[a, b]),
+            setregid => process::keep_id(self.host.identity().gid, &[a, b]),
+            setresuid => process::keep_id(self.host.identity().uid, &[a, b, c]),
+            setresgid => process::keep_id(self.host.identity().gid, &[a, b, c]),
+            getgroups | setpgid | setpriority | personality => Ok(0),
+            // The raw call returns 20 minus the nice value.
+            getpriority => Ok(20),
+            uname => call!(uname(a)),
+            sysinfo => call!(sysinfo(a)),
+            getrlimit => call!(prlimit(0, a, 0, b)),
+            setrlimit => call!(prlimit(0, a, b, 0)),
+            prlimit64 => call!(prlimit(a, b, c, d)),
+            getrusage => call!(getrusage(a, b)),
+            times => call!(times(a)),
+            getrandom => call!(getrandom(a, b, c)),
+
+            wait4 | waitid => Err(Errno::ECHILD.into()),
+            setsid | setgroups | settimeofday | clock_settime | sethostname | setdomainname | chroot
+            | mount | umount2 | reboot | ptrace => Err(Errno::EPERM.into()),
+            getxattr | lgetxattr | fgetxattr | setxattr | lsetxattr | fsetxattr | listxattr | llistxattr
+            | flistxattr | removexattr | lremovexattr | fremovexattr => Err(Errno::EOPNOTSUPP.into()),
+            // Libraries try these and fall back on older calls, so they earn no warning.
+            clone3 | rseq | openat2 | splice | get_mempolicy | set_mempolicy | mbind => {
+                Err(Errno::ENOSYS.into())
+            }
+            fork | execve | execveat => self.refuse_new_process(),
+            socket | socketpair | connect | accept | accept4 | bind | listen => self.unsupported(
+                "the guest asked for a socket; sockets are not supported and fail with ENOSYS".into(),
+            ),
+            sendto | recvfrom | sendmsg | recvmsg | shutdown | getsockname | getpeername | getsockopt
+            | setsockopt => call!(check_descriptor(a)).and(Err(Errno::ENOTSOCK.into())),
+            _ => self
+                .unsupported(format!("system call {} is not supported and fails with ENOSYS", call.name())),
+        }
+    }
+
+    fn refuse_new_process(&mut self) -> CallResult {
+        self.unsupported(
+            "the guest tried to start a process; fork and execve are not supported and fail with ENOSYS"
+                .into(),
+        )
+    }
+
+    fn unsupported(&mut self, warning: String) -> CallResult {
+        self.kernel.held.warn(warning);
+        Err(Errno::ENOSYS.into())
+    }
+}

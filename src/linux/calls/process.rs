@@ -1,0 +1,102 @@
+//! Identity, limits and usage. The machine that the guest sees is the same on every host.
+
+use rand_chacha::rand_core::RngCore;
+
+use crate::linux::buffers::{Buffers, Record};
+use crate::linux::clock::{Clock, SECOND, timeval};
+use crate::linux::descriptors::Device;
+use crate::linux::entry::{CallResult, Entry};
+use crate::linux::errno::{Errno, require};
+use crate::linux::thread::{PID, Tid};
+use crate::units::VirtAddr;
+
+pub const PARENT_PID: Tid = PID - 1;
+
+/// System, node, release, version, machine and domain.
+const SYSTEM_NAMES: [&str; 6] = ["Linux", "reptfd", "6.1.0", "#1 SMP", "mips64", "(none)"];
+
+const RUSAGE_SELF: i32 = 0;
+const RUSAGE_CHILDREN: i32 = -1;
+const RUSAGE_THREAD: i32 = 1;
+
+const CLOCK_TICK: u64 = SECOND / 100;
+
+/// A guest can set its user or group only to what it is already. −1 leaves one as it is.
+pub fn keep_id(id: u32, wanted: &[u64]) -> CallResult {
+    require(wanted.iter().all(|&wanted| [id, u32::MAX].contains(&(wanted as u32))), Errno::EPERM)?;
+    Ok(0)
+}
+
+impl Entry<'_> {
+    pub(super) fn report_ids(&mut self, id: u32, addresses: [u64; 3]) -> CallResult {
+        for address in addresses {
+            self.write_u32(VirtAddr(address), id)?;
+        }
+        Ok(0)
+    }
+
+    pub(super) fn uname(&mut self, address: VirtAddr) -> CallResult {
+        let fields = SYSTEM_NAMES.map(|name| Record::default().bytes(name.as_bytes()).pad_to(65).0);
+        self.write_bytes(address, &fields.concat())?;
+        Ok(0)
+    }
+
+    pub(super) fn sysinfo(&mut self, address: VirtAddr) -> CallResult {
+        let (uptime, memory) =
+            (self.kernel.read_clock(Clock::Monotonic) / SECOND, self.kernel.parameters.memory_limit);
+        let up_to_swap = Record::default().words(&[uptime, 0, 0, 0, memory, memory]).pad_to(80);
+        let record =
+            up_to_swap.u16(self.kernel.scheduler.threads().len() as u16).pad_to(104).u32(1).pad_to(112);
+        self.write_bytes(address, &record.0)?;
+        Ok(0)
+    }
+
+    pub(super) fn prlimit(&mut self, pid: i32, resource: u32, new: VirtAddr, old: VirtAddr) -> CallResult {
+        self.named_thread(pid)?;
+        let new = self.read_optional(new)?;
+        let limit = self.kernel.process.limits.get_mut(resource as usize).ok_or(Errno::EINVAL)?;
+        let previous = *limit;
+        if let Some([soft, hard]) = new {
+            require(soft <= hard, Errno::EINVAL)?;
+            require(hard <= previous[1], Errno::EPERM)?;
+            *limit = [soft, hard];
+        }
+        self.write_optional(old, &previous)?;
+        Ok(0)
+    }
+
+    /// All time counts as user time, and nothing else is counted.
+    pub(super) fn getrusage(&mut self, who: i32, address: VirtAddr) -> CallResult {
+        let time = match who {
+            RUSAGE_SELF => self.kernel.read_clock(Clock::ProcessCpu),
+            RUSAGE_THREAD => self.kernel.read_clock(Clock::ThreadCpu(self.tid)),
+            RUSAGE_CHILDREN => 0,
+            _ => return Err(Errno::EINVAL.into()),
+        };
+        self.write_bytes(address, &Record::default().words(&timeval(time)).pad_to(144).0)?;
+        Ok(0)
+    }
+
+    pub(super) fn times(&mut self, address: VirtAddr) -> CallResult {
+        self.write_optional(address, &[self.kernel.read_clock(Clock::ProcessCpu) / CLOCK_TICK, 0, 0, 0])?;
+        Ok(self.kernel.read_clock(Clock::Monotonic) / CLOCK_TICK)
+    }
+
+    pub(super) fn getrandom(&mut self, address: VirtAddr, length: u64, flags: u32) -> CallResult {
+        require(flags < 8, Errno::EINVAL)?;
+        self.read_device(Device::Random, &Buffers::one(address, length))
+    }
+
+    pub(super) fn read_device(&mut self, device: Device, buffers: &Buffers) -> CallResult {
+        /// Linux has had the same bound on one read of random bytes.
+        const DEVICE_READ_LIMIT: u64 = (32 << 20) - 1;
+        if device == Device::Null {
+            return Ok(0);
+        }
+        let mut bytes = vec![0; self.room_in(buffers)?.min(DEVICE_READ_LIMIT) as usize];
+        if device == Device::Random {
+            self.kernel.random.fill_bytes(&mut bytes);
+        }
+        self.deliver(buffers, &bytes)
+    }
+}

@@ -1,0 +1,204 @@
+//! Starting, ending and placing threads.
+
+use crate::linux::Termination;
+use crate::linux::buffers::Record;
+use crate::linux::clock::timespec;
+use crate::linux::entry::{CallResult, Entry, SP, Stop, set_result};
+use crate::linux::errno::{Errno, require};
+use crate::linux::signal::ThreadSignals;
+use crate::linux::thread::{PID, Thread, Tid};
+use crate::units::VirtAddr;
+
+/// `CLONE_VM`, `CLONE_SIGHAND` and `CLONE_THREAD`: anything less is a new process.
+const CLONE_AS_THREAD: u64 = 0x1_0900;
+const CLONE_SETTLS: u64 = 0x8_0000;
+const CLONE_PARENT_SETTID: u64 = 0x10_0000;
+const CLONE_CHILD_CLEARTID: u64 = 0x20_0000;
+const CLONE_CHILD_SETTID: u64 = 0x100_0000;
+
+const ROBUST_LIST_HEAD_SIZE: u64 = 24;
+
+const SCHED_FIFO: u32 = 1;
+const SCHED_RR: u32 = 2;
+
+const PR_SET_PDEATHSIG: u32 = 1;
+const PR_GET_DUMPABLE: u32 = 3;
+const PR_SET_DUMPABLE: u32 = 4;
+const PR_SET_NAME: u32 = 15;
+const PR_GET_NAME: u32 = 16;
+const PR_SET_TIMERSLACK: u32 = 29;
+const PR_GET_FP_MODE: u32 = 46;
+const PR_FP_MODE_FR: u64 = 1;
+
+impl Entry<'_> {
+    pub(super) fn clone_thread(
+        &mut self,
+        flags: u64,
+        stack: u64,
+        parent_tid: VirtAddr,
+        tls: u64,
+        child_tid: VirtAddr,
+    ) -> CallResult {
+        if flags & CLONE_AS_THREAD != CLONE_AS_THREAD {
+            return self.refuse_new_process();
+        }
+        let limit = self.kernel.parameters.thread_limit;
+        if self.kernel.scheduler.threads().len() >= limit {
+            self.kernel
+                .held
+                .warn(format!("creating a thread fails with EAGAIN: the thread limit is {limit}"));
+            return Err(Errno::EAGAIN.into());
+        }
+        let mut registers = self.port.registers().clone();
+        set_result(&mut registers, Ok(0));
+        if stack != 0 {
+            registers.gpr[SP] = stack;
+        }
+        if flags & CLONE_SETTLS != 0 {
+            registers.user_local = tls;
+        }
+        let parent = self.thread();
+        let child = Thread {
+            registers,
+            name: parent.name.clone(),
+            affinity: parent.affinity,
+            signals: ThreadSignals { blocked: parent.signals.blocked, ..ThreadSignals::default() },
+            clear_child_tid: if flags & CLONE_CHILD_CLEARTID != 0 { child_tid } else { VirtAddr(0) },
+            ..Thread::default()
+        };
+        let tid = self.kernel.scheduler.spawn(child);
+        for (flag, address) in [(CLONE_PARENT_SETTID, parent_tid), (CLONE_CHILD_SETTID, child_tid)] {
+            if flags & flag != 0 {
+                // Linux does not undo the thread for a bad address either.
+                _ = self.write_u32(address, tid);
+            }
+        }
+        Ok(tid.into())
+    }
+
+    pub(super) fn exit(&mut self, status: u32) -> CallResult {
+        if self.tid == PID {
+            self.kernel.process.leader_status = status as u8;
+        }
+        if self.kernel.scheduler.threads().len() == 1 {
+            return self.exit_group(self.kernel.process.leader_status.into());
+        }
+        // There is nobody left to hear of a bad address.
+        _ = self.release_robust_futexes();
+        let word = self.thread().clear_child_tid;
+        if word != VirtAddr(0) && self.write_u32(word, 0).is_ok() {
+            self.futex_wake(word, 1, u32::MAX);
+        }
+        self.kernel.scheduler.remove(self.core, self.tid);
+        self.kernel.choose_takers();
+        Err(Stop::NoReturn)
+    }
+
+    pub(super) fn exit_group(&mut self, status: u32) -> CallResult {
+        self.end_process(Termination::Exited(status as u8));
+        Err(Stop::NoReturn)
+    }
+
+    pub(super) fn set_thread_area(&mut self, pointer: u64) -> CallResult {
+        self.port.registers().user_local = pointer;
+        Ok(0)
+    }
+
+    pub(super) fn set_tid_address(&mut self, word: VirtAddr) -> CallResult {
+        self.thread_mut().clear_child_tid = word;
+        Ok(self.tid.into())
+    }
+
+    pub(super) fn set_robust_list(&mut self, head: VirtAddr, size: u64) -> CallResult {
+        require(size == ROBUST_LIST_HEAD_SIZE, Errno::EINVAL)?;
+        self.thread_mut().robust_list = head;
+        Ok(0)
+    }
+
+    pub(super) fn get_robust_list(&mut self, tid: i32, head: VirtAddr, size: VirtAddr) -> CallResult {
+        self.write_words(head, &[self.kernel.scheduler.thread(self.named_thread(tid)?).robust_list.0])?;
+        self.write_words(size, &[ROBUST_LIST_HEAD_SIZE])?;
+        Ok(0)
+    }
+
+    /// Zero names the caller.
+    pub(super) fn named_thread(&self, tid: i32) -> Result<Tid, Errno> {
+        let tid = if tid == 0 { self.tid } else { tid as Tid };
+        require(self.kernel.scheduler.exists(tid), Errno::ESRCH).map(|()| tid)
+    }
+
+    pub(super) fn sched_yield(&mut self) -> CallResult {
+        if !self.kernel.scheduler.is_wanted(self.core) {
+            return Ok(0);
+        }
+        self.finish(Ok(0));
+        self.give_up_core();
+        Err(Stop::NoReturn)
+    }
+
+    pub(super) fn sched_getaffinity(&mut self, tid: i32, size: u32, set: VirtAddr) -> CallResult {
+        require(size >= 8 && size.is_multiple_of(8), Errno::EINVAL)?;
+        self.write_words(set, &[self.kernel.scheduler.thread(self.named_thread(tid)?).affinity.into()])?;
+        Ok(8)
+    }
+
+    pub(super) fn sched_setaffinity(&mut self, tid: i32, size: u32, set: VirtAddr) -> CallResult {
+        let mut bytes = [0; 4];
+        self.port.read(set, &mut bytes[..size.min(4) as usize])?;
+        let (tid, cores) =
+            (self.named_thread(tid)?, u32::from_le_bytes(bytes) & self.kernel.scheduler.all_cores());
+        require(cores != 0, Errno::EINVAL)?;
+        self.kernel.scheduler.set_affinity(tid, cores);
+        Ok(0)
+    }
+
+    pub(super) fn sched_getparam(&mut self, tid: i32, priority: VirtAddr) -> CallResult {
+        self.named_thread(tid)?;
+        self.write_u32(priority, 0)?;
+        Ok(0)
+    }
+
+    /// Refuses the real-time policies, as Linux does to an ordinary user.
+    pub(super) fn sched_setscheduler(&mut self, tid: i32, policy: u32, priority: VirtAddr) -> CallResult {
+        self.named_thread(tid)?;
+        require(self.priority_bound(policy, 1)? == 0, Errno::EPERM)?;
+        require(self.read_u32(priority)? == 0, Errno::EINVAL)?;
+        Ok(0)
+    }
+
+    pub(super) fn priority_bound(&mut self, policy: u32, real_time_bound: u64) -> CallResult {
+        require(matches!(policy, 0..=3 | 5), Errno::EINVAL)?;
+        Ok(if matches!(policy, SCHED_FIFO | SCHED_RR) { real_time_bound } else { 0 })
+    }
+
+    pub(super) fn sched_rr_get_interval(&mut self, interval: VirtAddr) -> CallResult {
+        self.write_words(
+            interval,
+            &timespec(self.kernel.frequency.nanoseconds(self.kernel.parameters.time_slice)),
+        )?;
+        Ok(0)
+    }
+
+    pub(super) fn getcpu(&mut self, core: VirtAddr, node: VirtAddr) -> CallResult {
+        for (address, value) in [(core, self.core.0.into()), (node, 0)] {
+            if address != VirtAddr(0) {
+                self.write_u32(address, value)?;
+            }
+        }
+        Ok(0)
+    }
+
+    pub(super) fn prctl(&mut self, option: u32, argument: VirtAddr) -> CallResult {
+        match option {
+            PR_SET_NAME => self.thread_mut().name = self.read_string(argument, 15)?.into(),
+            PR_GET_NAME => {
+                self.write_bytes(argument, &Record::default().bytes(&self.thread().name).pad_to(16).0)?
+            }
+            PR_GET_FP_MODE => return Ok(PR_FP_MODE_FR),
+            PR_GET_DUMPABLE => return Ok(1),
+            PR_SET_PDEATHSIG | PR_SET_DUMPABLE | PR_SET_TIMERSLACK => {}
+            _ => return Err(Errno::EINVAL.into()),
+        }
+        Ok(0)
+    }
+}

@@ -1,0 +1,228 @@
+//! One thread's visit to the kernel: its trap or unfinished call, then its signals, then the
+//! question of whether it keeps the core.
+
+use reptfd_isa::{Registers, Trap};
+
+use super::clock::timespec;
+use super::errno::Errno;
+use super::held::Purpose;
+use super::host::Request;
+use super::thread::{OnSignal, Outcome, Thread, Tid, UnfinishedCall, Wait};
+use super::{BadAddress, Host, Kernel, Port, Termination};
+use crate::units::{CoreId, Cycle, VirtAddr};
+
+pub const V0: usize = 2;
+pub const V1: usize = 3;
+pub const A0: usize = 4;
+pub const A3: usize = 7;
+pub const T9: usize = 25;
+pub const SP: usize = 29;
+pub const RA: usize = 31;
+
+/// Why a system call has no value to return yet.
+#[derive(Debug)]
+pub enum Stop {
+    Error(Errno),
+    Wait(Box<Wait>),
+    /// The call has set the registers itself, or its thread has left the core.
+    NoReturn,
+}
+
+pub type CallResult = Result<u64, Stop>;
+
+impl From<Errno> for Stop {
+    fn from(error: Errno) -> Stop {
+        Stop::Error(error)
+    }
+}
+
+impl From<BadAddress> for Stop {
+    fn from(_: BadAddress) -> Stop {
+        Stop::Error(Errno::EFAULT)
+    }
+}
+
+impl From<Wait> for Stop {
+    fn from(wait: Wait) -> Stop {
+        Stop::Wait(Box::new(wait))
+    }
+}
+
+pub struct Entry<'a> {
+    pub kernel: &'a mut Kernel,
+    pub port: &'a mut dyn Port,
+    pub host: &'a Host,
+    pub core: CoreId,
+    pub tid: Tid,
+    /// The wait that the call was in, if this is not its first try.
+    earlier_wait: Option<Wait>,
+}
+
+impl<'a> Entry<'a> {
+    pub fn new(
+        kernel: &'a mut Kernel,
+        port: &'a mut dyn Port,
+        host: &'a Host,
+        core: CoreId,
+        tid: Tid,
+    ) -> Self {
+        Entry { kernel, port, host, core, tid, earlier_wait: None }
+    }
+
+    pub fn run(mut self, trap: Option<Trap>) {
+        if self.thread().unfinished.is_some() {
+            self.resume_call();
+        } else if let Some(trap) = trap {
+            self.handle_trap(trap);
+        }
+        if self.is_returning() {
+            self.deliver_signals();
+        }
+        if self.is_returning() && self.kernel.scheduler.next_switch(self.core) <= self.port.now() {
+            self.give_up_core();
+        }
+    }
+
+    /// Whether the thread is about to run its own instructions again.
+    pub fn is_returning(&self) -> bool {
+        self.kernel.termination.is_none()
+            && self.kernel.running(self.core) == Some(self.tid)
+            && self.thread().unfinished.is_none()
+    }
+
+    pub fn thread(&self) -> &Thread {
+        self.kernel.scheduler.thread(self.tid)
+    }
+
+    pub fn thread_mut(&mut self) -> &mut Thread {
+        self.kernel.scheduler.thread_mut(self.tid)
+    }
+
+    pub fn now(&self) -> Cycle {
+        self.kernel.scheduler.now()
+    }
+
+    fn handle_trap(&mut self, trap: Trap) {
+        match trap {
+            Trap::Syscall => {
+                let result = self.system_call();
+                self.conclude(result);
+            }
+            Trap::HardwareRead { register, target } => {
+                let value = if register == 0 { u64::from(self.core.0) } else { self.now().0 as i32 as u64 };
+                let registers = self.port.registers();
+                if target != 0 {
+                    registers.gpr[usize::from(target) % 32] = value;
+                }
+                registers.advance();
+            }
+            fault => self.raise_fault(fault),
+        }
+    }
+
+    fn resume_call(&mut self) {
+        let finished = self.thread_mut().unfinished.take_if(|call| call.outcome.is_some());
+        let Some(UnfinishedCall { wait, outcome: Some(outcome) }) = finished else { return };
+        let result = match outcome {
+            Outcome::Return(result) => result.map_err(Stop::Error),
+            Outcome::Opened(file, flags) => self.adopt_file(file, flags),
+            Outcome::Retry => {
+                self.earlier_wait = Some(wait);
+                self.system_call()
+            }
+        };
+        self.conclude(result);
+    }
+
+    fn conclude(&mut self, result: CallResult) {
+        match result {
+            Ok(value) => self.finish(Ok(value)),
+            Err(Stop::Error(error)) => self.finish(Err(error)),
+            Err(Stop::Wait(wait)) => self.suspend(*wait),
+            Err(Stop::NoReturn) => {}
+        }
+    }
+
+    pub fn finish(&mut self, result: Result<u64, Errno>) {
+        set_result(self.port.registers(), result);
+        self.restore_signal_mask();
+    }
+
+    fn suspend(&mut self, wait: Wait) {
+        if wait.on_signal == OnSignal::Uninterruptible {
+            self.thread_mut().unfinished = Some(UnfinishedCall { wait, outcome: None });
+        } else if let Some(asks_for_restart) = self.kernel.next_signal_restarts(self.tid) {
+            self.interrupt(&wait, asks_for_restart);
+        } else {
+            self.save_registers();
+            self.kernel.scheduler.block(self.core, self.tid, wait);
+        }
+    }
+
+    /// Ends a call that would wait, because a signal is about to be delivered.
+    fn interrupt(&mut self, wait: &Wait, asks_for_restart: bool) {
+        let result = match wait.on_signal {
+            _ if wait.progress > 0 => Ok(wait.progress),
+            OnSignal::Restart => return,
+            OnSignal::RestartIfAsked if asks_for_restart => return,
+            OnSignal::FailWithTimeLeft(address) if address != VirtAddr(0) => {
+                let left = timespec(self.time_until(wait.deadline));
+                self.write_words(address, &left).and(Err(Errno::EINTR))
+            }
+            _ => Err(Errno::EINTR),
+        };
+        set_result(self.port.registers(), result);
+    }
+
+    fn save_registers(&mut self) {
+        self.kernel.scheduler.thread_mut(self.tid).registers.clone_from(self.port.registers());
+    }
+
+    pub fn give_up_core(&mut self) {
+        self.save_registers();
+        self.kernel.scheduler.preempt(self.core, self.tid);
+    }
+
+    pub fn end_process(&mut self, termination: Termination) {
+        self.write_back_all();
+        self.save_registers();
+        self.kernel.termination = Some(termination);
+    }
+
+    /// Bytes that earlier tries of this call transferred.
+    pub fn progress(&self) -> u64 {
+        self.earlier_wait.as_ref().map_or(0, |wait| wait.progress)
+    }
+
+    /// The moment that is `timeout` nanoseconds after this call's first try.
+    pub fn deadline(&self, timeout: Option<u64>) -> Cycle {
+        match (&self.earlier_wait, timeout) {
+            (Some(wait), _) => wait.deadline,
+            (None, Some(timeout)) => self.now() + self.kernel.frequency.cycles(timeout),
+            (None, None) => Cycle::NEVER,
+        }
+    }
+
+    pub fn time_until(&self, deadline: Cycle) -> u64 {
+        self.kernel.frequency.nanoseconds(deadline - self.now())
+    }
+
+    /// Leaves `request` for the next commit, whose answer finishes the call.
+    pub fn ask_host(&mut self, request: Request, open_flags: u32) -> CallResult {
+        self.kernel.held.park(request, Purpose::Finish { tid: self.tid, open_flags });
+        Err(Wait::for_commit().into())
+    }
+
+    /// The wait that ends the segment and then tries the call again.
+    pub fn retry_after_commit(&mut self) -> Wait {
+        self.kernel.held.park(Request::Nothing, Purpose::Retry(self.tid));
+        Wait::for_commit()
+    }
+}
+
+/// Returns from a system call: `a3` says whether `v0` is a value or an error number.
+pub fn set_result(registers: &mut Registers, result: Result<u64, Errno>) {
+    registers.gpr[V0] = result.unwrap_or_else(|error| u64::from(error.0));
+    registers.gpr[A3] = u64::from(result.is_err());
+    registers.advance();
+}

@@ -1,0 +1,255 @@
+//! The one door to the host.
+//!
+//! Only [`Host::commit`] changes anything, and it is given only verified effects, so a `Host` is
+//! never rolled back. It keeps the answers to the last requests for as long as a checkpoint from
+//! before they were taken may come back for them.
+
+mod effects;
+mod files;
+mod real;
+mod streams;
+mod terminal;
+mod times;
+
+use std::fs::File;
+use std::io::{self, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+use rustix::process::{Resource, Rlimit};
+
+pub use self::effects::{Answer, Arrival, Effect, Effects, Request};
+pub use self::files::*;
+use self::real::RealFiles;
+pub use self::streams::StreamHandle;
+use self::times::GuestTimes;
+use super::Stream;
+use super::errno::Errno;
+
+/// A write that the guest was told had succeeded, and that then failed.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot write the guest's output to {destination}: {cause}")]
+pub struct HostError {
+    destination: String,
+    cause: io::Error,
+}
+
+/// Who the guest runs as.
+#[derive(Clone, Copy, Debug)]
+pub struct Identity {
+    pub uid: u32,
+    pub gid: u32,
+    pub umask: u32,
+}
+
+impl Identity {
+    fn ours() -> Identity {
+        // The `umask` call can only read the mask by changing it, under other threads' feet.
+        let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+        let umask =
+            status.lines().find_map(|line| u32::from_str_radix(line.strip_prefix("Umask:")?.trim(), 8).ok());
+        Identity {
+            uid: rustix::process::geteuid().as_raw(),
+            gid: rustix::process::getegid().as_raw(),
+            umask: umask.unwrap_or(0o022),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+enum World {
+    Real(RealFiles),
+}
+
+#[derive(Debug)]
+pub struct Host {
+    world: World,
+    identity: Identity,
+    directory: PathBuf,
+    /// Standard input and its offset at the start, if it can be read by position.
+    seekable_stdin: Option<(FileHandle, u64)>,
+    /// Streams whose reader has gone.
+    broken: Vec<StreamHandle>,
+    times: GuestTimes,
+    committed_segment: u64,
+    answers: Vec<Answer>,
+}
+
+impl Default for Host {
+    fn default() -> Host {
+        Host::new()
+    }
+}
+
+impl Host {
+    /// Uses this process's own standard streams and files.
+    pub fn new() -> Host {
+        let identity = Identity::ours();
+        Host::with(World::Real(RealFiles { umask: identity.umask }), identity, None, regular_stdin())
+    }
+
+    fn with(
+        world: World,
+        identity: Identity,
+        directory: Option<PathBuf>,
+        stdin: Option<(FileHandle, u64)>,
+    ) -> Host {
+        // Checkpoints and mappings keep files open after the guest has closed them.
+        let maximum = rustix::process::getrlimit(Resource::Nofile).maximum;
+        _ = rustix::process::setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+        let directory = directory.unwrap_or_else(|| ".".into());
+        Host {
+            world,
+            identity,
+            directory: directory.canonicalize().unwrap_or_else(|_| Path::new("/").join(directory)),
+            seekable_stdin: stdin,
+            broken: Vec::new(),
+            times: GuestTimes::default(),
+            committed_segment: 0,
+            answers: Vec::new(),
+        }
+    }
+
+    /// Carries out a verified segment's effects. Segments must come in order. This blocks if the
+    /// guest waits for input.
+    pub fn commit(&mut self, effects: Effects) -> Result<(), HostError> {
+        self.committed_segment = effects.segment;
+        for effect in effects.held.iter().flat_map(|held| held.iter()) {
+            self.apply(effect)?;
+        }
+        if let (Some(offset), Some((stdin, _))) = (effects.stdin_offset, &self.seekable_stdin) {
+            _ = stdin.on_host().and_then(|mut file| file.seek(SeekFrom::Start(offset)));
+        }
+        if !effects.keeps_answers {
+            self.answers = effects.requests.iter().map(|request| self.answer(request)).collect();
+        }
+        Ok(())
+    }
+
+    /// For after a rollback. Uncommitted effects live only in the kernel and in `Effects`, so
+    /// dropping those has already left nothing here to forget.
+    pub fn discard_uncommitted(&mut self) {}
+
+    fn apply(&mut self, effect: &Effect) -> Result<(), HostError> {
+        if let Effect::Write { file, time, .. } | Effect::Resize { file, time, .. } = effect
+            && let Ok(before) = self.files().describe(file)
+        {
+            self.times.modify(before, *time);
+        }
+        let (file, result) = match effect {
+            Effect::Output { stream, bytes } => return self.output(stream, bytes),
+            Effect::Warning(message) => {
+                self.warn(message);
+                return Ok(());
+            }
+            Effect::Write { file, offset, bytes, .. } => {
+                (file, self.files_mut().write_at(file, *offset, bytes))
+            }
+            Effect::Resize { file, size, .. } => (file, self.files_mut().resize(file, *size)),
+            Effect::Sync(file) => (file, self.files_mut().sync(file)),
+        };
+        result.map_err(|cause| HostError { destination: file.path.display().to_string(), cause })
+    }
+
+    fn output(&mut self, stream: &StreamHandle, bytes: &[u8]) -> Result<(), HostError> {
+        let result = match &mut self.world {
+            World::Real(_) if self.broken.contains(stream) => Ok(()),
+            World::Real(_) => stream.write_all(bytes),
+        };
+        result.or_else(|cause| {
+            if cause.kind() == io::ErrorKind::BrokenPipe {
+                self.broken.push(stream.clone());
+                return Ok(());
+            }
+            let destination = match stream {
+                StreamHandle::Opened(file) => file.path.display().to_string(),
+                StreamHandle::Output(Stream::Stderr) => "standard error".to_owned(),
+                _ => "standard output".to_owned(),
+            };
+            Err(HostError { destination, cause })
+        })
+    }
+
+    fn warn(&self, message: &str) {
+        match self.world {
+            World::Real(_) => {
+                _ = StreamHandle::Output(Stream::Stderr)
+                    .write_all(format!("reptfd: warning: {message}\n").as_bytes());
+            }
+        }
+    }
+
+    fn answer(&mut self, request: &Request) -> Answer {
+        match request {
+            Request::Nothing => Answer::Done(Ok(())),
+            Request::Input { streams, patience } => Answer::Input(streams::fetch(streams, *patience)),
+            Request::SetTerminal { stream, settings, discard_input } => {
+                Answer::Done(stream.set_terminal(settings, *discard_input).map_err(Errno::from))
+            }
+            Request::Change(change, now) => match self.files_mut().change(change) {
+                Ok(opened) => {
+                    let mut times = std::mem::take(&mut self.times);
+                    times.note(change, opened.as_ref().map(|file| file.id), *now, self.files());
+                    self.times = times;
+                    opened.map_or(Answer::Done(Ok(())), Answer::Opened)
+                }
+                Err(error) => Answer::Done(Err(error)),
+            },
+        }
+    }
+
+    fn files_mut(&mut self) -> &mut dyn FileSystem {
+        match &mut self.world {
+            World::Real(files) => files,
+        }
+    }
+
+    pub(super) fn files(&self) -> &dyn FileSystem {
+        match &self.world {
+            World::Real(files) => files,
+        }
+    }
+
+    pub(super) fn metadata(&self, path: &Path, follow: bool) -> Result<Metadata, Errno> {
+        Ok(self.times.amend(self.files().metadata(path, follow)?))
+    }
+
+    pub(super) fn describe(&self, file: &FileHandle) -> Result<Metadata, Errno> {
+        Ok(self.times.amend(self.files().describe(file)?))
+    }
+
+    pub(super) fn identity(&self) -> Identity {
+        self.identity
+    }
+
+    /// Where the guest starts.
+    pub(super) fn directory(&self) -> &Path {
+        &self.directory
+    }
+
+    pub(super) fn seekable_stdin(&self) -> Option<(FileHandle, u64)> {
+        self.seekable_stdin.clone()
+    }
+
+    pub(super) fn is_terminal(&self, stream: &StreamHandle) -> bool {
+        matches!(self.world, World::Real(_)) && stream.descriptor().is_ok_and(rustix::termios::isatty)
+    }
+
+    pub(super) fn is_broken(&self, stream: &StreamHandle) -> bool {
+        self.broken.contains(stream)
+    }
+
+    pub(super) fn committed_segment(&self) -> u64 {
+        self.committed_segment
+    }
+
+    pub(super) fn answers(&self) -> &[Answer] {
+        &self.answers
+    }
+}
+
+fn regular_stdin() -> Option<(FileHandle, u64)> {
+    let mut file = File::from(rustix::stdio::stdin().try_clone_to_owned().ok()?);
+    let offset =
+        file.stream_position().ok().filter(|_| file.metadata().is_ok_and(|metadata| metadata.is_file()))?;
+    Some((FileHandle::new(file, Path::new("/dev/stdin")).ok()?, offset))
+}

@@ -1,0 +1,217 @@
+//! Lays out a new process. Nothing is randomised.
+//!
+//! From the top: the signal trampoline, the stack, a gap, the interpreter, then what `mmap` hands
+//! out. The heap starts after the program.
+
+mod elf;
+mod error;
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use reptfd_isa::Registers;
+
+use self::elf::{Executable, PROGRAM_HEADER_SIZE};
+pub use self::error::LoadError;
+use self::error::Problem;
+use super::buffers::Record;
+use super::entry::SP;
+use super::process::Program;
+use super::signal::TRAMPOLINE_CODE;
+use super::sysroot::{self, DEBIAN_SYSROOT};
+use super::{Host, Launch, Port};
+use crate::memory::{ADDRESS_LIMIT, MapChange, Mapping, PAGE_SIZE, Permissions};
+use crate::units::VirtAddr;
+
+pub const TRAMPOLINE: VirtAddr = VirtAddr(ADDRESS_LIMIT - 0x8000);
+pub const STACK_TOP: VirtAddr = VirtAddr(ADDRESS_LIMIT - 0x1_0000);
+const STACK_SIZE_LIMIT: u64 = ADDRESS_LIMIT / 8;
+/// Wide enough that a runaway stack faults before it reaches other data.
+const STACK_GAP: u64 = 128 << 20;
+/// Two thirds of the way up, as in Linux.
+const PIE_BASE: u64 = 0xaa_aaaa_0000;
+/// MIPS linkers align segments to this, the largest page size.
+const SEGMENT_ALIGNMENT: u64 = 0x1_0000;
+
+/// Loongson's MMI, EXT and EXT2.
+const HARDWARE_CAPABILITIES: u64 = 0b111 << 11;
+const CLOCK_TICKS: u64 = 100;
+
+/// The address space and registers that the process starts with.
+pub struct Image {
+    changes: Vec<MapChange>,
+    stack: Vec<u8>,
+    entry: u64,
+}
+
+impl Image {
+    fn stack_pointer(&self) -> VirtAddr {
+        VirtAddr(STACK_TOP.0 - self.stack.len() as u64)
+    }
+
+    pub fn registers(&self) -> Registers {
+        let mut registers = Registers { pc: self.entry, ..Registers::default() };
+        registers.gpr[SP] = self.stack_pointer().0;
+        registers
+    }
+
+    pub fn install(&self, port: &mut dyn Port) {
+        for change in &self.changes {
+            port.remap(change.clone());
+        }
+        // The stack was mapped just now, with room for this.
+        _ = port.write(self.stack_pointer(), &self.stack);
+    }
+}
+
+pub fn load(
+    launch: &Launch,
+    memory_limit: u64,
+    entropy: [u8; 16],
+    host: &Host,
+) -> Result<(Program, Image), LoadError> {
+    let refuse = |problem| LoadError { path: launch.program.clone(), problem };
+    if launch.stack_size > STACK_SIZE_LIMIT {
+        return Err(refuse(Problem::StackTooLarge(launch.stack_size)));
+    }
+    let stack_size = launch.stack_size.next_multiple_of(PAGE_SIZE);
+    let stack_bottom = VirtAddr(STACK_TOP.0 - stack_size);
+    let mut mmap_top = stack_bottom.0 - STACK_GAP;
+
+    let program = Executable::open(&launch.program, memory_limit).map_err(refuse)?;
+    let bias = if program.is_relocatable() { PIE_BASE } else { 0 };
+    let heap_start = bias + program.end();
+    let too_high = || Problem::Malformed("a segment does not fit the address space");
+    if heap_start > mmap_top {
+        return Err(refuse(too_high()));
+    }
+    let mut changes = program.mappings(bias).map_err(refuse)?;
+    let program_entry = bias.wrapping_add(program.entry());
+
+    let mut sysroot =
+        launch.sysroot.as_ref().map(|path| path.canonicalize().unwrap_or_else(|_| path.clone()));
+    let (mut entry, mut interpreter_base) = (program_entry, 0);
+    if let Some(name) = program.interpreter().map_err(refuse)? {
+        let path = find_interpreter(name, &mut sysroot, host).map_err(refuse)?;
+        let refuse = |problem| LoadError { path: path.clone(), problem };
+        let interpreter = Executable::open(&path, memory_limit).map_err(refuse)?;
+        let room = mmap_top.checked_sub(interpreter.end()).ok_or_else(|| refuse(too_high()))?;
+        if interpreter.is_relocatable() {
+            interpreter_base = room - room % SEGMENT_ALIGNMENT;
+            mmap_top = interpreter_base.max(heap_start);
+        }
+        changes.extend(interpreter.mappings(interpreter_base).map_err(refuse)?);
+        entry = interpreter_base.wrapping_add(interpreter.entry());
+    }
+
+    let mut permissions = Permissions::READ | Permissions::WRITE;
+    if program.wants_executable_stack() {
+        permissions = permissions | Permissions::EXECUTE;
+    }
+    changes.push(anonymous(stack_bottom, stack_size, permissions, Arc::default()));
+    let trampoline = TRAMPOLINE_CODE.map(u32::to_le_bytes).as_flattened().into();
+    changes.push(anonymous(TRAMPOLINE, PAGE_SIZE, Permissions::READ | Permissions::EXECUTE, trampoline));
+
+    let (headers, header_count) = program.program_headers();
+    let identity = host.identity();
+    let facts = [
+        (AT_HWCAP, HARDWARE_CAPABILITIES),
+        (AT_PAGESZ, PAGE_SIZE),
+        (AT_CLKTCK, CLOCK_TICKS),
+        (AT_PHDR, bias + headers),
+        (AT_PHENT, PROGRAM_HEADER_SIZE),
+        (AT_PHNUM, header_count),
+        (AT_BASE, interpreter_base),
+        (AT_FLAGS, 0),
+        (AT_ENTRY, program_entry),
+        (AT_UID, identity.uid.into()),
+        (AT_EUID, identity.uid.into()),
+        (AT_GID, identity.gid.into()),
+        (AT_EGID, identity.gid.into()),
+        (AT_SECURE, 0),
+    ];
+    let (stack, auxiliary_vector) = build_stack(launch, entropy, &facts);
+    if stack.len() as u64 > stack_size / 2 {
+        return Err(refuse(Problem::StackTooSmall(launch.stack_size)));
+    }
+    let program = Program {
+        path: program.path.to_path_buf(),
+        sysroot,
+        command_line: terminated(&launch.arguments),
+        environment: terminated(&launch.environment),
+        auxiliary_vector,
+        heap_start: VirtAddr(heap_start),
+        stack_size,
+        mmap_top: VirtAddr(mmap_top),
+    };
+    Ok((program, Image { changes, stack, entry }))
+}
+
+/// With no sysroot given, Debian's becomes the sysroot if the interpreter is in it.
+fn find_interpreter(name: PathBuf, sysroot: &mut Option<PathBuf>, host: &Host) -> Result<PathBuf, Problem> {
+    let root = sysroot.clone().unwrap_or_else(|| Path::new(DEBIAN_SYSROOT).to_owned());
+    match sysroot::find(host.files(), &root, &name, true) {
+        Some(path) => {
+            *sysroot = Some(root);
+            Ok(path)
+        }
+        None if name.exists() => Ok(name),
+        None => Err(Problem::NoInterpreter { interpreter: name, sysroot: root }),
+    }
+}
+
+fn anonymous(start: VirtAddr, length: u64, permissions: Permissions, contents: Arc<[u8]>) -> MapChange {
+    MapChange::Map { mapping: Mapping { start, end: start + length, permissions, source: None }, contents }
+}
+
+fn terminated(strings: &[OsString]) -> Vec<u8> {
+    strings.iter().flat_map(|string| string.as_encoded_bytes().iter().copied().chain([0])).collect()
+}
+
+const AT_NULL: u64 = 0;
+const AT_PHDR: u64 = 3;
+const AT_PHENT: u64 = 4;
+const AT_PHNUM: u64 = 5;
+const AT_PAGESZ: u64 = 6;
+const AT_BASE: u64 = 7;
+const AT_FLAGS: u64 = 8;
+const AT_ENTRY: u64 = 9;
+const AT_UID: u64 = 11;
+const AT_EUID: u64 = 12;
+const AT_GID: u64 = 13;
+const AT_EGID: u64 = 14;
+const AT_HWCAP: u64 = 16;
+const AT_CLKTCK: u64 = 17;
+const AT_SECURE: u64 = 23;
+const AT_RANDOM: u64 = 25;
+const AT_EXECFN: u64 = 31;
+
+/// The bytes from the stack pointer to the top, and the auxiliary vector among them.
+fn build_stack(launch: &Launch, entropy: [u8; 16], facts: &[(u64, u64)]) -> (Vec<u8>, Vec<u8>) {
+    let mut strings = entropy.to_vec();
+    strings.extend(terminated(&launch.arguments));
+    strings.extend(terminated(&launch.environment));
+    strings.extend(terminated(&[launch.program.clone().into()]));
+    strings.resize((strings.len() + 8).next_multiple_of(16), 0);
+
+    let entropy_address = STACK_TOP.0 - strings.len() as u64;
+    let mut next_string = entropy_address + entropy.len() as u64;
+    let mut pointers = vec![launch.arguments.len() as u64];
+    for list in [&launch.arguments, &launch.environment] {
+        for string in list {
+            pointers.push(next_string);
+            next_string += string.len() as u64 + 1;
+        }
+        pointers.push(0);
+    }
+    let last_facts = [(AT_RANDOM, entropy_address), (AT_EXECFN, next_string), (AT_NULL, 0)];
+    let vector = facts
+        .iter()
+        .chain(&last_facts)
+        .fold(Record::default(), |vector, &(key, value)| vector.words(&[key, value]));
+
+    let table = Record::default().words(&pointers).bytes(&vector.0);
+    let aligned = table.0.len().next_multiple_of(16);
+    (table.pad_to(aligned).bytes(&strings).0, vector.0)
+}

@@ -1,0 +1,114 @@
+//! Signals that have been sent and not yet taken.
+
+use super::{Signal, SignalSet};
+use crate::linux::buffers::Record;
+use crate::linux::errno::{Errno, require};
+use crate::linux::thread::PID;
+
+/// The most real-time signals in one queue.
+const QUEUE_LIMIT: usize = 1024;
+
+const SI_KERNEL: i32 = 0x80;
+const SI_TIMER: i32 = -3;
+
+/// The part of a `siginfo_t` that any signal uses.
+#[derive(Clone, Copy, Debug)]
+pub struct SignalInfo {
+    pub signal: Signal,
+    pub code: i32,
+    /// The start of the union: sender, timer or address, then the value.
+    pub details: [u64; 2],
+}
+
+impl SignalInfo {
+    pub const SI_USER: i32 = 0;
+    pub const SI_TKILL: i32 = -6;
+
+    pub fn from_kernel(signal: Signal) -> SignalInfo {
+        SignalInfo { signal, code: SI_KERNEL, details: [0; 2] }
+    }
+
+    pub fn from_self(signal: Signal, code: i32, uid: u32) -> SignalInfo {
+        SignalInfo { signal, code, details: [u64::from(uid) << 32 | u64::from(PID), 0] }
+    }
+
+    pub fn from_fault(signal: Signal, code: i32, address: u64) -> SignalInfo {
+        SignalInfo { signal, code, details: [address, 0] }
+    }
+
+    pub fn from_timer(signal: Signal, id: u32, overruns: u64, value: u64) -> SignalInfo {
+        SignalInfo {
+            signal,
+            code: SI_TIMER,
+            details: [overruns.min(i32::MAX as u64) << 32 | u64::from(id), value],
+        }
+    }
+
+    /// On MIPS `si_code` comes before `si_errno`.
+    pub fn to_record(self) -> Record {
+        let head = Record::default().u32(self.signal.number().into()).u32(self.code as u32);
+        head.pad_to(16).words(&self.details).pad_to(128)
+    }
+
+    /// As a `struct signalfd_siginfo`.
+    pub fn to_descriptor_record(self) -> Record {
+        let [origin, value] = self.details;
+        let head = Record::default().u32(self.signal.number().into()).u32(0).u32(self.code as u32);
+        let with_origin = match self.code {
+            SI_TIMER => head.pad_to(24).u32(origin as u32).u32(0).u32((origin >> 32) as u32),
+            _ => head.u64(origin),
+        };
+        with_origin.pad_to(44).u32(value as u32).u64(value).pad_to(128)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Pending {
+    set: SignalSet,
+    queue: Vec<SignalInfo>,
+}
+
+impl Pending {
+    pub fn set(&self) -> SignalSet {
+        self.set
+    }
+
+    /// Only real-time signals queue up; a second of any other kind is lost.
+    pub fn add(&mut self, info: SignalInfo) -> Result<(), Errno> {
+        if self.set & info.signal.bit() != 0 {
+            if !info.signal.is_real_time() {
+                return Ok(());
+            }
+            require(self.queue.len() < QUEUE_LIMIT, Errno::EAGAIN)?;
+        }
+        self.set |= info.signal.bit();
+        self.queue.push(info);
+        Ok(())
+    }
+
+    /// The oldest of the lowest-numbered signal in `wanted`.
+    pub fn first(&self, wanted: SignalSet) -> Option<Signal> {
+        Signal::new((self.set & wanted).trailing_zeros() as i32 + 1).ok()
+    }
+
+    pub fn take(&mut self, wanted: SignalSet) -> Option<SignalInfo> {
+        let signal = self.first(wanted)?;
+        let info = self.queue.remove(self.queue.iter().position(|info| info.signal == signal)?);
+        self.set = self.queue.iter().fold(0, |set, info| set | info.signal.bit());
+        Some(info)
+    }
+
+    pub fn discard(&mut self, signal: Signal) {
+        self.set &= !signal.bit();
+        self.queue.retain(|info| info.signal != signal);
+    }
+
+    /// Adds to the overrun count of a timer's queued signal, if it has one, and returns the sum.
+    pub fn add_overruns(&mut self, timer: u32, count: u64) -> Option<u64> {
+        let info =
+            self.queue.iter_mut().find(|info| info.code == SI_TIMER && info.details[0] as u32 == timer)?;
+        let overruns = (info.details[0] >> 32).saturating_add(count);
+        *info = SignalInfo::from_timer(info.signal, timer, overruns, info.details[1]);
+        Some(overruns)
+    }
+}

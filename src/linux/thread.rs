@@ -1,0 +1,121 @@
+//! A thread, and what it waits for in an unfinished system call.
+//!
+//! Until a call finishes, the thread's registers stay as they were at its `syscall` instruction.
+//! So a call is tried again, or restarted after a signal handler, by just running it again.
+
+use std::sync::Arc;
+
+use reptfd_isa::Registers;
+
+use super::descriptors::Channel;
+use super::errno::Errno;
+use super::host::FileHandle;
+use super::signal::ThreadSignals;
+use crate::units::{CoreId, Cycle, VirtAddr};
+
+pub type Tid = u32;
+
+/// The process's id, which is also its first thread's.
+pub const PID: Tid = 1000;
+
+#[derive(Clone, Debug, Default)]
+pub struct Thread {
+    /// Stale while the thread is on a core.
+    pub registers: Registers,
+    pub name: Arc<[u8]>,
+    /// The set of cores it may run on.
+    pub affinity: u32,
+    pub last_core: Option<CoreId>,
+    /// Cycles spent on cores, up to when it last left one.
+    pub cpu_cycles: u64,
+    pub unfinished: Option<UnfinishedCall>,
+    pub signals: ThreadSignals,
+    pub clear_child_tid: VirtAddr,
+    pub robust_list: VirtAddr,
+}
+
+impl Thread {
+    /// What the thread waits for, if that has not happened yet.
+    pub fn wait(&self) -> Option<&Wait> {
+        self.unfinished.as_ref().filter(|call| call.outcome.is_none()).map(|call| &call.wait)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct UnfinishedCall {
+    pub wait: Wait,
+    pub outcome: Option<Outcome>,
+}
+
+/// How a wait ended.
+#[derive(Clone, Debug)]
+pub enum Outcome {
+    /// Something changed: run the call again, with the same deadline and progress.
+    Retry,
+    Return(Result<u64, Errno>),
+    /// The host has opened this file, with these flags.
+    Opened(FileHandle, u32),
+}
+
+/// Names a queue of waiting threads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum WaitKey {
+    Futex(VirtAddr),
+    PiFutex(VirtAddr),
+    Channel(Channel),
+    /// Any signal becoming pending, even a blocked one.
+    Signal,
+    FileLock,
+    /// Bytes from a host stream. Last, so that a range finds all of these.
+    HostInput(Channel),
+}
+
+/// What a wait does when a signal handler is about to run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnSignal {
+    Fail,
+    /// Fail, and store the time left as a `timespec` at this address unless it is null.
+    FailWithTimeLeft(VirtAddr),
+    /// Restart if the handler has `SA_RESTART`.
+    RestartIfAsked,
+    Restart,
+    /// The thread awaits a commit, and keeps its core.
+    Uninterruptible,
+}
+
+#[derive(Clone, Debug)]
+pub struct Wait {
+    pub keys: Vec<WaitKey>,
+    pub deadline: Cycle,
+    pub on_deadline: Outcome,
+    pub on_signal: OnSignal,
+    /// Bytes that the call has already transferred.
+    pub progress: u64,
+    /// Which futex wake-ups are for this thread.
+    pub bitset: u32,
+}
+
+impl Wait {
+    pub fn on(keys: impl IntoIterator<Item = WaitKey>, on_signal: OnSignal) -> Wait {
+        Wait {
+            keys: keys.into_iter().collect(),
+            deadline: Cycle::NEVER,
+            on_deadline: Outcome::Retry,
+            on_signal,
+            progress: 0,
+            bitset: u32::MAX,
+        }
+    }
+
+    pub fn for_commit() -> Wait {
+        Wait::on([], OnSignal::Uninterruptible)
+    }
+
+    pub fn until(self, deadline: Cycle) -> Wait {
+        Wait { deadline, ..self }
+    }
+
+    pub fn after(self, progress: u64) -> Wait {
+        Wait { progress, ..self }
+    }
+}
