@@ -20,11 +20,13 @@ mod process;
 mod pseudo_files;
 mod scheduler;
 mod signal;
+mod strace;
 mod sysroot;
 mod thread;
 mod timers;
 
-pub use host::{Effects, Host, HostError};
+pub use host::{Captured, Effects, Host, HostError};
 pub use kernel::{Crash, Kernel, Launch, Parameters, Status, Termination, ThreadView};
 pub use loader::LoadError;
 pub use port::{BadAddress, Port, Stream};
+pub use strace::{describe_call, describe_result};

@@ -27,8 +27,16 @@ pub struct FileHandle {
     pub id: FileId,
     /// What it was opened as.
     pub path: Arc<Path>,
-    /// `None` for a file that exists only in an overlay.
-    pub(super) file: Option<Arc<File>>,
+    pub(super) backing: Backing,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Backing {
+    Host(Arc<File>),
+    /// The overlay keeps a file with no name for as long as this has an owner.
+    Overlay {
+        _user: Arc<()>,
+    },
 }
 
 impl PartialEq for FileHandle {

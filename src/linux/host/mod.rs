@@ -6,19 +6,23 @@
 
 mod effects;
 mod files;
+mod overlay;
 mod real;
 mod streams;
 mod terminal;
 mod times;
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use rustix::process::{Resource, Rlimit};
 
 pub use self::effects::{Answer, Arrival, Effect, Effects, Request};
 pub use self::files::*;
+use self::overlay::Overlay;
 use self::real::RealFiles;
 pub use self::streams::StreamHandle;
 use self::times::GuestTimes;
@@ -55,9 +59,29 @@ impl Identity {
     }
 }
 
+/// What a guest on an isolated host has put out.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Captured {
+    pub stdout: Vec<u8>,
+    pub stderr: Vec<u8>,
+    /// Each file that changed, by absolute path; `None` if it was deleted.
+    pub files: BTreeMap<PathBuf, Option<Vec<u8>>>,
+    /// There was more than could be kept.
+    pub overflowed: bool,
+}
+
+/// The most that is kept of each of an isolated guest's two output streams.
+const CAPTURE_LIMIT: usize = 256 << 20;
+
 #[derive(Clone, Debug)]
 enum World {
     Real(RealFiles),
+    /// Snapshots share the captured streams until one of them writes.
+    Isolated {
+        files: Overlay,
+        stdout: Arc<Vec<u8>>,
+        stderr: Arc<Vec<u8>>,
+    },
 }
 
 #[derive(Debug)]
@@ -85,6 +109,35 @@ impl Host {
     pub fn new() -> Host {
         let identity = Identity::ours();
         Host::with(World::Real(RealFiles { umask: identity.umask }), identity, None, regular_stdin())
+    }
+
+    /// Reads the host's files but changes nothing there. The guest starts in `directory`, or in ours.
+    pub fn isolated(stdin: Arc<[u8]>, directory: Option<PathBuf>) -> Host {
+        let identity = Identity::ours();
+        let (files, stdin) = Overlay::new(identity, &stdin);
+        let world = World::Isolated { files, stdout: Arc::default(), stderr: Arc::default() };
+        Host::with(world, identity, directory, Some((stdin, 0)))
+    }
+
+    /// An independent copy, if this host is isolated. With a clone of the kernel as it was at the
+    /// last commit, it is a snapshot.
+    pub fn try_clone(&self) -> Option<Host> {
+        matches!(self.world, World::Isolated { .. }).then(|| Host {
+            world: self.world.clone(),
+            directory: self.directory.clone(),
+            seekable_stdin: self.seekable_stdin.clone(),
+            broken: self.broken.clone(),
+            times: self.times.clone(),
+            answers: self.answers.clone(),
+            ..*self
+        })
+    }
+
+    /// What has been committed so far; nothing, unless this host is isolated.
+    pub fn captured(&self) -> Captured {
+        let World::Isolated { files, stdout, stderr } = &self.world else { return Captured::default() };
+        let (files, overflowed) = files.changed_files();
+        Captured { stdout: stdout.to_vec(), stderr: stderr.to_vec(), files, overflowed }
     }
 
     fn with(
@@ -154,6 +207,17 @@ impl Host {
         let result = match &mut self.world {
             World::Real(_) if self.broken.contains(stream) => Ok(()),
             World::Real(_) => stream.write_all(bytes),
+            World::Isolated { files, stdout, stderr } => {
+                let captured = Arc::make_mut(if *stream == StreamHandle::Output(Stream::Stderr) {
+                    stderr
+                } else {
+                    stdout
+                });
+                let room = CAPTURE_LIMIT - captured.len();
+                captured.extend_from_slice(&bytes[..bytes.len().min(room)]);
+                files.overflowed |= bytes.len() > room;
+                Ok(())
+            }
         };
         result.or_else(|cause| {
             if cause.kind() == io::ErrorKind::BrokenPipe {
@@ -175,6 +239,8 @@ impl Host {
                 _ = StreamHandle::Output(Stream::Stderr)
                     .write_all(format!("reptfd: warning: {message}\n").as_bytes());
             }
+            // Thousands of corrupted guests may run isolated, and the warning is not their output.
+            World::Isolated { .. } => log::debug!("{message}"),
         }
     }
 
@@ -190,6 +256,8 @@ impl Host {
                     let mut times = std::mem::take(&mut self.times);
                     times.note(change, opened.as_ref().map(|file| file.id), *now, self.files());
                     self.times = times;
+                    // A FIFO opened again has a reader again.
+                    self.broken.retain(|stream| !matches!(stream, StreamHandle::Opened(file) if Some(file) == opened.as_ref()));
                     opened.map_or(Answer::Done(Ok(())), Answer::Opened)
                 }
                 Err(error) => Answer::Done(Err(error)),
@@ -200,12 +268,14 @@ impl Host {
     fn files_mut(&mut self) -> &mut dyn FileSystem {
         match &mut self.world {
             World::Real(files) => files,
+            World::Isolated { files, .. } => files,
         }
     }
 
     pub(super) fn files(&self) -> &dyn FileSystem {
         match &self.world {
             World::Real(files) => files,
+            World::Isolated { files, .. } => files,
         }
     }
 

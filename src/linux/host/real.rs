@@ -24,11 +24,18 @@ pub struct RealFiles {
 
 impl FileHandle {
     pub(super) fn new(file: File, path: &Path) -> Result<FileHandle, Errno> {
-        Ok(FileHandle { id: convert(&file.metadata()?).id, path: path.into(), file: Some(Arc::new(file)) })
+        Ok(FileHandle {
+            id: convert(&file.metadata()?).id,
+            path: path.into(),
+            backing: Backing::Host(Arc::new(file)),
+        })
     }
 
     pub(super) fn on_host(&self) -> io::Result<&File> {
-        self.file.as_deref().ok_or(rustix::io::Errno::BADF.into())
+        match &self.backing {
+            Backing::Host(file) => Ok(file),
+            Backing::Overlay { .. } => Err(rustix::io::Errno::BADF.into()),
+        }
     }
 }
 
