@@ -9,7 +9,7 @@ pub struct Cycle(pub u64);
 
 impl Cycle {
     /// Later than any run lasts, with room left for arithmetic.
-    pub const NEVER: Cycle = Cycle(1 << 60);
+    pub const NEVER: Cycle = Cycle(1 << 58);
 }
 
 impl Add<u64> for Cycle {
@@ -54,6 +54,11 @@ impl CoreId {
     /// The first `count` cores.
     pub fn all(count: usize) -> impl Iterator<Item = CoreId> {
         (0..count as u8).map(CoreId)
+    }
+
+    /// Like `each`, but starting at core `first` and going round.
+    pub fn each_from(set: u32, first: u32) -> impl Iterator<Item = CoreId> {
+        CoreId::each(set.rotate_right(first)).map(move |core| CoreId((core.0 + first as u8) % 32))
     }
 
     /// The cores whose bits are set in `set`.
@@ -105,5 +110,35 @@ pub struct LineAddr(pub u64);
 impl fmt::Display for LineAddr {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:#x}", self.0)
+    }
+}
+
+/// Which half of the chip a core or a line belongs to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Group {
+    #[default]
+    Checked,
+    Redundant,
+}
+
+impl fmt::Display for Group {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Group::Checked => "checked",
+            Group::Redundant => "redundant",
+        })
+    }
+}
+
+/// A core's clock counts sixteenths of a cycle, because a short block costs a fraction of one.
+pub const TICKS_PER_CYCLE: u64 = 16;
+
+impl Cycle {
+    pub fn from_ticks(ticks: u64) -> Cycle {
+        Cycle(ticks / TICKS_PER_CYCLE)
+    }
+
+    pub fn ticks(self) -> u64 {
+        self.min(Cycle::NEVER).0 * TICKS_PER_CYCLE
     }
 }

@@ -96,8 +96,9 @@ impl Fcsr {
         self.bits = self.bits & !bit | if value { bit } else { 0 };
     }
 
+    /// Whether the raw bits under [`Self::FAST_MASK`] are [`Self::FAST_VALUE`].
     #[inline(always)]
-    pub(crate) fn can_defer(&self) -> bool {
+    pub fn can_defer(&self) -> bool {
         self.bits & Self::FAST_MASK == Self::FAST_VALUE
     }
 

@@ -172,6 +172,11 @@ impl Kernel {
         self.plan_attention();
     }
 
+    /// As the program's mappings name it.
+    pub fn program_path(&self) -> &std::path::Path {
+        &self.process.program.path
+    }
+
     /// The id of the thread on `core`.
     pub fn running(&self, core: CoreId) -> Option<u32> {
         self.scheduler.running(core)

@@ -1,0 +1,159 @@
+//! Each checked core's memory of the lines it used in its last two blocks, searched on every miss.
+//!
+//! It is not a list. A line still in an L1 carries stamps of its last load and store there, and the
+//! directory says which L1s to ask. Only a line that leaves an L1 while its stamps are recent needs
+//! an entry here.
+
+use crate::units::{CoreId, LineAddr};
+
+const BUCKETS: usize = 1024;
+
+/// Something that a step of `core` must be ordered against.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Conflict {
+    /// It follows the newest conflicting access of `source`.
+    After { core: CoreId, position: u64, source: CoreId, source_position: u64 },
+    /// It changed mappings or code, which every core uses without leaving a stamp: it follows all
+    /// that the others have done, and precedes all that they will do.
+    Everything { core: CoreId, position: u64 },
+}
+
+#[derive(Clone, Copy)]
+struct Victim {
+    line: LineAddr,
+    stamps: (u64, u64),
+    core: CoreId,
+    /// One more than the index of the next in its bucket; zero ends the chain.
+    next: u32,
+}
+
+/// The victims of one sampling span.
+#[derive(Clone)]
+struct Victims {
+    heads: Box<[u32; BUCKETS]>,
+    entries: Vec<Victim>,
+}
+
+fn bucket(line: LineAddr) -> usize {
+    (line.0.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - BUCKETS.ilog2())) as usize
+}
+
+impl Victims {
+    fn new() -> Victims {
+        Victims { heads: Box::new([0; BUCKETS]), entries: Vec::new() }
+    }
+
+    fn clear(&mut self) {
+        self.entries.drain(..).for_each(|victim| self.heads[bucket(victim.line)] = 0);
+    }
+}
+
+#[derive(Clone)]
+pub struct Cam {
+    enabled: bool,
+    /// By core, its position when its current block began.
+    block_start: [u64; CoreId::LIMIT],
+    /// By core, its position when the block before began. Later stamps are in the CAM.
+    horizon: [u64; CoreId::LIMIT],
+    /// Of this span, then of the last.
+    victims: [Victims; 2],
+    /// Found since the recorder last took them.
+    pub conflicts: Vec<Conflict>,
+}
+
+/// One search in progress, for a step of `core`.
+#[derive(Clone, Copy)]
+pub(super) struct Search {
+    pub core: CoreId,
+    pub position: u64,
+    pub is_store: bool,
+}
+
+impl Cam {
+    pub(super) fn new() -> Cam {
+        Cam {
+            enabled: false,
+            block_start: [0; CoreId::LIMIT],
+            horizon: [0; CoreId::LIMIT],
+            victims: [Victims::new(), Victims::new()],
+            conflicts: Vec::new(),
+        }
+    }
+
+    /// Starts to record, with nothing before `positions` in the CAM.
+    pub fn restart(&mut self, positions: impl Iterator<Item = u64> + Clone) {
+        self.enabled = true;
+        self.conflicts.clear();
+        self.sample(positions.clone());
+        self.sample(positions);
+    }
+
+    /// A sampling time: each core, at its position, starts a block and forgets the last but one.
+    pub fn sample(&mut self, positions: impl Iterator<Item = u64>) {
+        for (core, position) in positions.enumerate() {
+            self.horizon[core] = std::mem::replace(&mut self.block_start[core], position);
+        }
+        self.victims.swap(0, 1);
+        self.victims[0].clear();
+    }
+
+    #[inline]
+    pub(super) fn is_enabled(&self) -> bool {
+        self.enabled
+    }
+
+    /// `line` is leaving `core`'s L1 with these stamps.
+    #[inline]
+    pub(super) fn keep(&mut self, core: CoreId, line: LineAddr, stamps: (u64, u64)) {
+        if self.enabled && stamps.0.max(stamps.1) > self.horizon[core.index()] {
+            let Victims { heads, entries } = &mut self.victims[0];
+            entries.push(Victim { line, stamps, core, next: heads[bucket(line)] });
+            heads[bucket(line)] = entries.len() as u32;
+        }
+    }
+
+    #[inline]
+    pub(super) fn search_victims(&mut self, search: Search, line: LineAddr) {
+        for span in 0..2 {
+            let mut next = self.victims[span].heads[bucket(line)];
+            while let Some(index) = next.checked_sub(1) {
+                let victim = self.victims[span].entries[index as usize];
+                if victim.line == line {
+                    self.compare(search, victim.core, victim.stamps);
+                }
+                next = victim.next;
+            }
+        }
+    }
+
+    /// Notes a conflict if `source`'s stamps on the searched line are recent and make one.
+    #[inline]
+    pub(super) fn compare(&mut self, search: Search, source: CoreId, (load, store): (u64, u64)) {
+        let stamp = if search.is_store { load.max(store) } else { store };
+        if source == search.core || stamp <= self.horizon[source.index()] {
+            return;
+        }
+        for conflict in self.conflicts.iter_mut().rev() {
+            match conflict {
+                Conflict::After { core, position, source: other, source_position }
+                    if (*core, *position) == (search.core, search.position) =>
+                {
+                    if *other == source {
+                        *source_position = (*source_position).max(stamp - 1);
+                        return;
+                    }
+                }
+                _ => break,
+            }
+        }
+        let Search { core, position, .. } = search;
+        self.conflicts.push(Conflict::After { core, position, source, source_position: stamp - 1 });
+    }
+
+    pub(super) fn conflict_with_everything(&mut self, core: CoreId, position: u64) {
+        let conflict = Conflict::Everything { core, position };
+        if self.enabled && self.conflicts.last() != Some(&conflict) {
+            self.conflicts.push(conflict);
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! The memory system of the chip: private L1s, the mesh, a banked L2 with an MSI directory, and
+//! the memory controllers.
+//!
+//! The caches hold the data, and messages move it. A miss is one atomic transaction, made when the
+//! core issues it; its latency comes from the links, banks and controllers that it has to queue
+//! for. The groups share those and the L2's capacity, but every line belongs to one group.
+
+mod bus;
+mod calendar;
+mod cam;
+mod coherence;
+mod glitch;
+mod group;
+mod l1i;
+mod l2;
+mod overlap;
+mod protocol;
+mod statistics;
+mod storage;
+#[cfg(test)]
+mod tests;
+mod uncore;
+
+pub use bus::CoreBus;
+pub use cam::{Cam, Conflict};
+pub use glitch::{Glitch, Mishap, flip};
+pub use protocol::{Message, MessageKind, Seat};
+pub use statistics::{CacheStatistics, UncoreStatistics};
+pub use storage::{Cell, Store};
+
+use crate::cpu::LostCode;
+use crate::memory::Memory;
+use crate::settings::Settings;
+use crate::units::{CoreId, Group};
+use group::GroupState;
+use l2::L2;
+use uncore::Uncore;
+
+/// The longest line, in bytes.
+const LINE_LIMIT: usize = 256;
+
+#[derive(Clone)]
+pub struct Chip {
+    line: u64,
+    /// Checked, then redundant. One that is not on this chip has no cores.
+    groups: [GroupState; 2],
+    l2: L2,
+    uncore: Uncore,
+    glitches: glitch::Glitches,
+    overlap: overlap::Limits,
+}
+
+impl Chip {
+    /// A chip with `cores` cores for each of `groups`, which fill its nodes in that order.
+    pub fn new(settings: &Settings, groups: &[Group], cores: usize, seed: u64) -> Chip {
+        let uncore = Uncore::new(settings);
+        let state = |group| {
+            let seats =
+                groups.iter().position(|&other| other == group).map_or(0..0, |i| i * cores..(i + 1) * cores);
+            let nodes = seats.map(|seat| seat * uncore.nodes() / (groups.len() * cores));
+            GroupState::new(settings, group, nodes, seed)
+        };
+        Chip {
+            line: settings.line,
+            groups: [state(Group::Checked), state(Group::Redundant)],
+            l2: L2::new(settings),
+            uncore,
+            glitches: glitch::Glitches::default(),
+            overlap: overlap::Limits::new(settings),
+        }
+    }
+
+    pub fn line(&self) -> u64 {
+        self.line
+    }
+
+    /// The group's main memory. The caches may hold newer bytes.
+    pub fn memory(&self, group: Group) -> &Memory {
+        &self.groups[group as usize].memory
+    }
+
+    pub fn cam(&mut self, group: Group) -> &mut Cam {
+        &mut self.groups[group as usize].cam
+    }
+
+    /// Empties every cache, and gives each group `memory`.
+    pub fn reset(&mut self, memory: &Memory) {
+        self.l2.clear();
+        self.glitches.drop_in_flight();
+        self.groups.iter_mut().filter(|group| !group.cores.is_empty()).for_each(|group| group.reset(memory));
+    }
+
+    pub fn cache_statistics(&self, group: Group, core: CoreId) -> &CacheStatistics {
+        &self.groups[group as usize].cores[core.index()].statistics
+    }
+
+    pub fn uncore_statistics(&self) -> &UncoreStatistics {
+        &self.uncore.statistics
+    }
+
+    #[inline(always)]
+    fn group(&mut self, group: Group) -> &mut GroupState {
+        &mut self.groups[group as usize]
+    }
+
+    #[inline(always)]
+    fn core(&mut self, seat: Seat) -> &mut group::CoreCaches {
+        &mut self.group(seat.group).cores[seat.core.index()]
+    }
+
+    fn lost_code(&mut self, seat: Seat) -> &mut LostCode {
+        &mut self.core(seat).lost_code
+    }
+}

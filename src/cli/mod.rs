@@ -1,0 +1,99 @@
+//! Arguments and terminal output. Standard output is the guest's; ours goes to standard error.
+
+mod demo;
+mod options;
+mod qemu_flags;
+mod replay;
+mod run;
+mod summary;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::machine::{Error, OWN_FAILURE};
+use crate::settings::Settings;
+
+/// Runs MIPS64 (Loongson) Linux programs on a timed Godson-3, protected as RepTFD protects them.
+#[derive(Parser)]
+#[command(name = "reptfd", version, after_help = EXAMPLES)]
+#[command(override_usage = "reptfd [run] [OPTIONS] PROGRAM [ARGS]...\n       reptfd <COMMAND> ...")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  reptfd demo                                     see a fault caught and recovered
+  reptfd --stats stats.json ./FFT -p8 -m16        run protected on 8 + 8 cores
+  reptfd --mode functional ./a.out                just run it, as qemu-mips64el would
+  reptfd --inject site=l2,cycle=1000000 ./a.out   flip a bit in the L2
+  reptfd --record race.rec ./a.out                record a run, then: reptfd replay race.rec
+  reptfd run --help                               every option of a run";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a program; the word `run` may be left out
+    Run(Box<run::Arguments>),
+    /// Replay a recording, and verify it
+    Replay(replay::Arguments),
+    /// Show a clean run and one fault three ways, on a built-in guest
+    Demo,
+    /// Print every setting with its default, as commented TOML
+    Config(options::SettingsOptions),
+}
+
+/// The whole program.
+pub fn main() -> ExitCode {
+    env_logger::Builder::from_env(env_logger::Env::default().default_filter_or("warn"))
+        .format(|out, record| {
+            writeln!(out, "reptfd: {}: {}", record.level().as_str().to_lowercase(), record.args())
+        })
+        .init();
+    let cli = match Cli::try_parse_from(qemu_flags::normalise(std::env::args_os(), &Cli::command())) {
+        Ok(cli) => cli,
+        Err(error) => {
+            _ = error.print();
+            return ExitCode::from(if error.use_stderr() { OWN_FAILURE } else { 0 });
+        }
+    };
+    let status = match cli.command {
+        Command::Run(arguments) => run::main(*arguments),
+        Command::Replay(arguments) => replay::main(&arguments),
+        Command::Demo => demo::main(),
+        Command::Config(options) => print_config(&options),
+    };
+    ExitCode::from(status.unwrap_or_else(|error| {
+        say(&error);
+        error.exit_status()
+    }))
+}
+
+fn print_config(options: &options::SettingsOptions) -> Result<u8, Error> {
+    let mut settings = Settings::default();
+    options.apply(&mut settings)?;
+    settings.check()?;
+    print(&settings.to_toml())?;
+    Ok(0)
+}
+
+/// Writes to standard output. A reader that has gone is no error.
+fn print(text: &str) -> Result<(), Error> {
+    write_out(&mut std::io::stdout(), text.as_bytes())
+}
+
+fn write_out(stream: &mut dyn Write, bytes: &[u8]) -> Result<(), Error> {
+    match stream.write_all(bytes).and_then(|()| stream.flush()) {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Error::new(format!("cannot write the output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// One message of ours. Unlike `eprintln!`, it survives a closed pipe.
+fn say(message: impl std::fmt::Display) {
+    _ = writeln!(std::io::stderr(), "reptfd: {message}");
+}

@@ -1,0 +1,99 @@
+//! A run of instructions that ends with a branch and its delay slot, decoded once and never changed.
+
+use reptfd_isa::{Class, Instruction, Op, Trap, decode};
+
+use super::cost::{self, Dependences};
+use crate::memory::PAGE_SIZE;
+use crate::settings::Settings;
+
+/// Leaves room for a delay slot in the 64 bits that track dependences.
+const LENGTH_LIMIT: usize = 63;
+
+const RETURN_ADDRESS: usize = 31;
+
+/// How the predictor treats a block's branch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Prediction {
+    /// Decoding tells where it goes.
+    Certain,
+    Direction,
+    Return,
+    Indirect,
+}
+
+impl Prediction {
+    pub fn of(branch: Instruction) -> Prediction {
+        match (branch.class(), branch.op) {
+            (Class::JumpRegister, _) if branch.rs() == RETURN_ADDRESS && !links(branch) => Prediction::Return,
+            (Class::JumpRegister, _) => Prediction::Indirect,
+            // `b` and `bal`.
+            (_, Op::Beq) if branch.rs() == branch.rt() => Prediction::Certain,
+            (_, Op::Bgez | Op::Bgezal) if branch.rs() == 0 => Prediction::Certain,
+            (Class::Branch, _) => Prediction::Direction,
+            _ => Prediction::Certain,
+        }
+    }
+}
+
+/// Whether a branch is a call.
+pub fn links(branch: Instruction) -> bool {
+    branch.writes().0 != 0
+}
+
+#[derive(Debug)]
+pub struct Block {
+    pub start: u64,
+    pub instructions: Box<[Instruction]>,
+    /// Empty when untimed.
+    pub dependences: Box<[Dependences]>,
+    /// In ticks; zero when untimed.
+    pub cost: u64,
+    pub accesses: u64,
+    pub prediction: Prediction,
+    pub is_call: bool,
+}
+
+impl Block {
+    /// Decodes from `start`, asking for each word in turn by its index.
+    pub fn decode(
+        start: u64,
+        timing: Option<&Settings>,
+        mut word: impl FnMut(usize) -> Result<u32, Trap>,
+    ) -> Result<Block, Trap> {
+        let mut instructions = Vec::new();
+        let branch = loop {
+            let instruction = decode(word(instructions.len())?);
+            instructions.push(instruction);
+            if instruction.has_delay_slot() {
+                // A slot that cannot be fetched traps when it is reached, as a block of its own.
+                instructions.extend(word(instructions.len()).map(decode));
+                break Some(instruction);
+            }
+            let at_page_end = (start / 4 + instructions.len() as u64).is_multiple_of(PAGE_SIZE / 4);
+            // Translated code checks the rounding mode once a block, so `ctc1` ends one.
+            let ends = matches!(instruction.op, Op::Syscall | Op::Break | Op::Reserved | Op::Ctc1);
+            if ends || at_page_end || instructions.len() == LENGTH_LIMIT {
+                break None;
+            }
+        };
+        let is_access =
+            |instruction: &&Instruction| matches!(instruction.class(), Class::Load | Class::Store);
+        Ok(Block {
+            start,
+            dependences: timing.map(|_| cost::dependences(&instructions)).unwrap_or_default().into(),
+            cost: timing.map_or(0, |settings| cost::ticks(&instructions, settings)),
+            accesses: timing.map_or(0, |_| instructions.iter().filter(is_access).count() as u64),
+            prediction: branch.map_or(Prediction::Certain, Prediction::of),
+            is_call: branch.is_some_and(links),
+            instructions: instructions.into(),
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.instructions.len()
+    }
+
+    pub fn address_of(&self, index: usize) -> u64 {
+        self.start.wrapping_add(4 * index as u64)
+    }
+}

@@ -1,0 +1,150 @@
+//! Running a core up to its next event.
+//!
+//! A block is paid for as it begins, and none begins once the slice is over. One that has begun is
+//! finished, unless it reaches the position budget or a miss stalls it past the end of the slice.
+
+use reptfd_isa::Trap;
+
+use super::code_cache::CodeCache;
+use super::interpreter::{self, Outcome, Rules};
+use super::jit::Translator;
+use super::{Bus, Cpu, Hooks, NoHooks};
+use crate::settings::Settings;
+use crate::units::{TICKS_PER_CYCLE, VirtAddr};
+
+/// How guest code is executed. The choice changes nothing but speed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum EngineKind {
+    /// The reference.
+    Interpreter,
+    /// Translates hot code to x86-64; on other hosts the interpreter runs instead.
+    #[default]
+    Jit,
+}
+
+/// What a mode asks of its cores.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Profile {
+    Untimed,
+    Timed,
+    /// Timed, with a checksum of results.
+    Checksummed,
+}
+
+/// A core runs until it reaches either of these.
+#[derive(Clone, Copy, Debug)]
+pub struct Budget {
+    /// In ticks.
+    pub clock: u64,
+    pub position: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    Budget,
+    /// The instruction at `pc` trapped, and has not been counted.
+    Trap(Trap),
+}
+
+/// Executes the cores of one group. It holds only caches, so a clone starts empty.
+pub struct Engine {
+    settings: Settings,
+    kind: EngineKind,
+    profile: Profile,
+    rules: Rules,
+    code: CodeCache,
+    translator: Option<Translator>,
+}
+
+impl Clone for Engine {
+    fn clone(&self) -> Engine {
+        Engine::new(&self.settings, self.kind, self.profile)
+    }
+}
+
+impl Engine {
+    pub fn new(settings: &Settings, kind: EngineKind, profile: Profile) -> Engine {
+        let rules = Rules {
+            checksum: (profile == Profile::Checksummed).then_some(settings.checksum),
+            fused_madd: settings.fused_madd,
+            misprediction: (profile != Profile::Untimed).then_some(settings.stages * TICKS_PER_CYCLE),
+        };
+        let translator = (kind == EngineKind::Jit).then(|| Translator::new(settings, rules)).flatten();
+        Engine {
+            settings: settings.clone(),
+            kind,
+            profile,
+            rules,
+            code: CodeCache::new(settings.line),
+            translator,
+        }
+    }
+
+    /// Takes over what `other` has decoded and translated, if it would have done the same.
+    pub fn inherit_code(&mut self, other: &mut Engine) {
+        if (&self.settings, self.kind, self.profile) == (&other.settings, other.kind, other.profile) {
+            std::mem::swap(self, other);
+            self.code.lose(VirtAddr(0)..VirtAddr(u64::MAX), u32::MAX);
+        }
+    }
+
+    #[inline]
+    pub fn run<B: Bus>(
+        &mut self,
+        cpu: &mut Cpu,
+        bus: &mut B,
+        mut budget: Budget,
+        hooks: &mut dyn Hooks,
+    ) -> Stop {
+        if self.profile == Profile::Untimed {
+            let cycles = budget.clock.saturating_sub(cpu.clock).div_ceil(TICKS_PER_CYCLE);
+            budget.position = budget.position.min(cpu.position + cycles);
+        }
+        let ran = if hooks.watches(cpu) {
+            self.run_blocks::<dyn Bus, _, false>(cpu, bus, budget, hooks)
+        } else {
+            self.run_blocks::<B, _, true>(cpu, bus, budget, &mut NoHooks)
+        };
+        ran.map_or_else(Stop::Trap, |()| Stop::Budget)
+    }
+
+    fn run_blocks<B: Bus + ?Sized, H: Hooks + ?Sized, const TRANSLATE: bool>(
+        &mut self,
+        cpu: &mut Cpu,
+        bus: &mut B,
+        budget: Budget,
+        hooks: &mut H,
+    ) -> Result<(), Trap> {
+        while cpu.position < budget.position && cpu.clock < budget.clock {
+            if self.code.is_full() || self.translator.as_ref().is_some_and(Translator::is_full) {
+                *self = self.clone();
+            }
+            let start = cpu.registers.pc.wrapping_sub(4 * cpu.block_offset as u64);
+            let timing = self.rules.misprediction.and(Some(&self.settings));
+            let id = self.code.find(start, cpu, bus, timing)?;
+            let block = self.code.block(id);
+            if cpu.is_hung() {
+                break;
+            } else if cpu.block_offset >= block.len() {
+                // The code changed under a core that had stopped inside it.
+                cpu.leave_block();
+                continue;
+            } else if cpu.block_offset == 0 {
+                cpu.clock += block.cost;
+                cpu.accesses += block.accesses;
+            }
+
+            if TRANSLATE
+                && let Some(translator) = &mut self.translator
+                && let Some(ran) = translator.run(id, &self.code, cpu, bus, budget)
+            {
+                ran?;
+                continue;
+            }
+            while interpreter::step(cpu, block, bus, hooks, self.rules, budget.clock)? == Outcome::InsideBlock
+                && cpu.position < budget.position
+            {}
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,349 @@
+//! Lays a region out: entries, the checks that begin each block, and the code out of line.
+//!
+//! RAX, RCX, RDX and XMM0 to XMM3 are scratch within one guest instruction.
+
+use std::mem::offset_of;
+
+use iced_x86::Register::{self, EAX, R8, R9, R10, R11, R12, R13D, RAX, RDI, RSI, RSP, XMM4};
+use reptfd_isa::{Instruction, Op, RegisterSet};
+
+use super::assembler::{Arithmetic, Assembler, Condition, Label, Operand, at, dword, emit};
+use super::float::needs_fast_mode;
+use super::region::{Region, branch_index};
+use super::runtime::{
+    AfterSlot, CHECKSUM, POSITION, Runtime, STACK_FETCHER, STACK_POSITION_LIMIT, Site, TIME, TIME_LOW,
+    TIME_SHIFT, field,
+};
+use crate::cpu::block::Block;
+use crate::cpu::code_cache::{BlockId, CodeCache};
+use crate::cpu::interpreter::Rules;
+use crate::cpu::{Cpu, HitTable};
+use crate::settings::ChecksumKind;
+
+/// What the code is translated for.
+pub struct Target<'a> {
+    pub rules: Rules,
+    pub line: u64,
+    pub hit_table: HitTable,
+    pub runtime: &'a Runtime,
+    pub jump_table: u64,
+}
+
+/// The ways into one translated block.
+pub struct Translated {
+    /// From another region: loads the live registers, then makes the block's checks.
+    pub entry: u64,
+    /// The region's routine that loads every cached register.
+    pub reload: u64,
+    /// From `reload`, the offset of each instruction but the delay slot.
+    pub instructions: Box<[u32]>,
+    pub needs_fast_mode: bool,
+}
+
+pub struct Output {
+    pub bytes: Vec<u8>,
+    pub blocks: Vec<(BlockId, Translated)>,
+    /// Jumps that leave the region: the guest address, and where the host's jump ends.
+    pub links: Vec<(u64, u64)>,
+}
+
+/// The guest instruction being translated.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub member: usize,
+    pub index: usize,
+    pub after: AfterSlot,
+}
+
+type Deferred<'a> = Box<dyn FnOnce(&mut Emitter<'a>) + 'a>;
+
+pub struct Emitter<'a> {
+    pub a: Assembler,
+    pub target: &'a Target<'a>,
+    pub region: &'a Region,
+    pub place: Place,
+    pub leave: Label,
+    code: &'a CodeCache,
+    sites: &'a mut Vec<Site>,
+    hosts: [Register; 64],
+    /// By member: before its checks, and after those that a loop of one block need not repeat.
+    labels: Vec<(Label, Label)>,
+    interpret: Label,
+    /// The current instruction's way to the interpreter, once it has asked for one.
+    slow: Option<Label>,
+    deferred: std::collections::VecDeque<Deferred<'a>>,
+    links: Vec<(u64, u64)>,
+}
+
+/// Guest register `number`, as numbered in a `RegisterSet`, in the `Cpu`.
+pub fn home(number: usize) -> Operand {
+    field(match number {
+        ..RegisterSet::FIRST_FPR => offset_of!(Cpu, registers.gpr) + 8 * number,
+        RegisterSet::HI => offset_of!(Cpu, registers.hi),
+        RegisterSet::LO => offset_of!(Cpu, registers.lo),
+        _ => offset_of!(Cpu, registers.fpr) + 8 * (number - RegisterSet::FIRST_FPR),
+    })
+}
+
+impl<'a> Emitter<'a> {
+    pub fn new(
+        target: &'a Target<'a>,
+        region: &'a Region,
+        code: &'a CodeCache,
+        sites: &'a mut Vec<Site>,
+        origin: u64,
+    ) -> Emitter<'a> {
+        let mut integer = vec![RSI, RDI, R8, R9, R10, R11, R12];
+        integer.extend(target.rules.checksum.is_none().then_some(CHECKSUM));
+        integer.extend(target.rules.misprediction.is_none().then_some(TIME));
+        let float: Vec<Register> = (0..12u32).map(|number| XMM4 + number).collect();
+        let mut a = Assembler::new(origin);
+        Emitter {
+            hosts: region.allocate(code, &integer, &float),
+            labels: region.members.iter().map(|_| (a.label(), a.label())).collect(),
+            leave: a.label_at(target.runtime.leave),
+            interpret: a.label(),
+            place: Place { member: 0, index: 0, after: AfterSlot::NotASlot },
+            slow: None,
+            deferred: Default::default(),
+            links: Vec::new(),
+            a,
+            target,
+            region,
+            code,
+            sites,
+        }
+    }
+
+    pub fn emit(mut self) -> Output {
+        self.a.bind(self.interpret);
+        let interpret = self.a.label_at(self.target.runtime.interpret);
+        self.a.call(interpret);
+        let reload = self.a.here();
+        self.load_registers(RegisterSet(u128::MAX));
+        emit!(self.a, Retnq);
+
+        let head_entry = self.a.here();
+        self.load_registers(self.region.members[0].live);
+        let bodies: Vec<_> =
+            (0..self.region.members.len()).map(|member| self.emit_block(member, reload)).collect();
+
+        let mut blocks = Vec::new();
+        for (index, (instructions, needs_fast_mode)) in bodies.into_iter().enumerate() {
+            let member = &self.region.members[index];
+            let entry = if index == 0 { head_entry } else { self.a.here() };
+            if index != 0 {
+                self.load_registers(member.live);
+                self.a.jump(self.labels[index].0);
+            }
+            blocks.push((member.id, Translated { entry, reload, instructions, needs_fast_mode }));
+        }
+        while let Some(emit) = self.deferred.pop_front() {
+            emit(&mut self);
+        }
+        Output { bytes: self.a.finish(), blocks, links: self.links }
+    }
+
+    fn load_registers(&mut self, set: RegisterSet) {
+        for (guest, host) in self.hosts.into_iter().enumerate() {
+            match host {
+                _ if host == Register::None || !set.contains(guest) => {}
+                _ if guest < RegisterSet::FIRST_FPR => self.a.load(host, home(guest)),
+                _ => emit!(self.a, VEX_Vmovsd_xmm_m64, host, home(guest)),
+            }
+        }
+    }
+
+    fn emit_block(&mut self, member: usize, reload: u64) -> (Box<[u32]>, bool) {
+        self.place = Place { member, index: 0, after: AfterSlot::NotASlot };
+        let block = self.block();
+        let needs_fast_mode = needs_fast_mode(&block.instructions);
+        self.begin_block(needs_fast_mode);
+        let branch = branch_index(block);
+        let mut offsets = Vec::new();
+        for index in 0..branch.unwrap_or(block.len()) {
+            offsets.push((self.a.here() - reload) as u32);
+            self.place.index = index;
+            self.emit_instruction();
+        }
+        match branch {
+            Some(index) => {
+                offsets.push((self.a.here() - reload) as u32);
+                self.place.index = index;
+                self.emit_branch();
+            }
+            None => self.go_to(block.address_of(block.len()), true),
+        }
+        (offsets.into(), needs_fast_mode)
+    }
+
+    /// The engine's checks, in its order. If one fails, nothing has been paid and the engine takes over.
+    fn begin_block(&mut self, needs_fast_mode: bool) {
+        let (block, (checks, repeat)) = (self.block(), self.labels[self.place.member]);
+        let length = block.len() as i32;
+        let (refuse, undo) = (self.a.label(), self.a.label());
+        self.a.bind(checks);
+        self.a.load_eax_from(self.code.residency_address(self.region.members[self.place.member].id));
+        emit!(self.a, Test_rm32_r32, at(RSP, STACK_FETCHER), EAX);
+        self.a.jump_if(Condition::EQUAL, refuse);
+        if needs_fast_mode {
+            self.require_fast_mode(refuse);
+        }
+        self.a.bind(repeat);
+        let timed = self.target.rules.misprediction.is_some();
+        if timed {
+            self.a.arithmetic(Arithmetic::CMP, TIME, TIME_LOW as i32);
+            self.a.jump_if(Condition::LESS_OR_EQUAL, refuse);
+        }
+        self.a.arithmetic(Arithmetic::ADD, POSITION, length);
+        self.a.arithmetic(Arithmetic::CMP, POSITION, at(RSP, STACK_POSITION_LIMIT));
+        self.a.jump_if(Condition::ABOVE, undo);
+        if timed {
+            self.a.arithmetic(Arithmetic::SUB, TIME, (block.cost << TIME_SHIFT | block.accesses) as i32);
+        }
+        self.later(move |e| {
+            e.a.bind(undo);
+            e.a.arithmetic(Arithmetic::SUB, POSITION, length);
+            e.a.bind(refuse);
+            e.leave_for(block.start);
+        });
+    }
+
+    /// Translates the instruction at `self.place`, which is not a branch.
+    pub fn emit_instruction(&mut self) {
+        let instruction = self.instruction();
+        if !(self.emit_access(instruction) || self.emit_integer(instruction) || self.emit_float(instruction))
+        {
+            self.call_interpreter();
+        }
+        if let Some(slow) = self.slow.take() {
+            let resume = self.a.label();
+            self.a.bind(resume);
+            self.later(move |e| {
+                e.a.bind(slow);
+                e.call_interpreter();
+                e.a.jump(resume);
+            });
+        }
+    }
+
+    /// Where to jump, having changed nothing, to let the interpreter do the current instruction.
+    pub fn slow(&mut self) -> Label {
+        *self.slow.get_or_insert_with(|| self.a.label())
+    }
+
+    pub fn slow_if(&mut self, condition: Condition) {
+        let slow = self.slow();
+        self.a.jump_if(condition, slow);
+    }
+
+    fn call_interpreter(&mut self) {
+        let Place { member, index, after } = self.place;
+        self.a.load_constant(RAX, self.sites.len() as u64);
+        self.sites.push(Site { block: self.region.members[member].id, index, after });
+        self.a.call(self.interpret);
+    }
+
+    /// Emits code after the region's main line, as of the current place.
+    pub fn later(&mut self, emit: impl FnOnce(&mut Emitter<'a>) + 'a) {
+        let place = self.place;
+        self.deferred.push_back(Box::new(move |e| {
+            e.place = place;
+            emit(e);
+        }));
+    }
+
+    /// Ends the block. `in_line` says that the next member's code comes straight after this.
+    pub fn go_to(&mut self, destination: u64, in_line: bool) {
+        let changes_mode = || self.block().instructions.iter().any(|instruction| instruction.op == Op::Ctc1);
+        match self.region.find(destination) {
+            Some(member) if in_line && member == self.place.member + 1 => {}
+            Some(member) if member == self.place.member && !changes_mode() => {
+                self.a.jump(self.labels[member].1)
+            }
+            Some(member) => self.a.jump(self.labels[member].0),
+            None => {
+                let unlinked = self.a.label();
+                self.a.jump(unlinked);
+                self.links.push((destination, self.a.here()));
+                self.later(move |e| {
+                    e.a.bind(unlinked);
+                    e.leave_for(destination);
+                });
+            }
+        }
+    }
+
+    fn leave_for(&mut self, pc: u64) {
+        self.a.load_constant(RAX, pc);
+        self.a.jump(self.leave);
+    }
+
+    pub fn block(&self) -> &'a Block {
+        self.code.block(self.region.members[self.place.member].id)
+    }
+
+    pub fn instruction(&self) -> Instruction {
+        self.block().instructions[self.place.index]
+    }
+
+    /// The host register that caches guest register `number`, as numbered in a `RegisterSet`.
+    pub fn host(&self, number: usize) -> Option<Register> {
+        Some(self.hosts[number]).filter(|&host| host != Register::None)
+    }
+
+    pub fn gpr(&self, number: usize) -> Operand {
+        self.host(number).map_or(home(number), Operand::Register)
+    }
+
+    /// The guest register in a host register: its own, or else `scratch`.
+    pub fn gpr_in(&mut self, number: usize, scratch: Register) -> Register {
+        self.host(number).unwrap_or_else(|| {
+            self.a.load(scratch, home(number));
+            scratch
+        })
+    }
+
+    /// Where to compute a value for guest register `number`.
+    pub fn result_register(&self, number: usize) -> Register {
+        self.host(number).unwrap_or(RAX)
+    }
+
+    pub fn set_gpr(&mut self, number: usize, value: Register) {
+        if number == 0 {
+            return;
+        }
+        if let Some(host) = self.host(number) {
+            self.a.load(host, value);
+        }
+        self.set_home(number, value);
+    }
+
+    /// Writes a result to a guest register in memory, and folds it.
+    pub fn set_home(&mut self, number: usize, value: Register) {
+        emit!(self.a, Mov_rm64_r64, home(number), value);
+        self.fold_value(value);
+    }
+
+    pub fn has_checksum(&self) -> bool {
+        self.target.rules.checksum.is_some()
+    }
+
+    pub fn fold_value(&mut self, value: Register) {
+        match self.target.rules.checksum {
+            Some(ChecksumKind::Crc32c) => emit!(self.a, Crc32_r64_rm64, CHECKSUM, value),
+            Some(ChecksumKind::Xor32) => emit!(self.a, Xor_r32_rm32, R13D, dword(value)),
+            None => {}
+        }
+    }
+
+    pub fn folds_addresses(&self) -> bool {
+        self.target.rules.checksum == Some(ChecksumKind::Crc32c)
+    }
+
+    pub fn fold_address(&mut self, address: Register) {
+        if self.folds_addresses() {
+            self.fold_value(address);
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Which blocks are translated together, and which guest registers they keep in the host's.
+
+use iced_x86::Register;
+use reptfd_isa::RegisterSet;
+
+use super::runtime::TIME_SHIFT;
+use crate::cpu::block::{Block, Prediction};
+use crate::cpu::code_cache::{BlockId, CodeCache};
+use crate::cpu::cost::members;
+
+const INSTRUCTION_LIMIT: usize = 400;
+
+/// A successor joins the region if it has run at least this fraction as often as the head.
+const WARM_FRACTION: u32 = 8;
+
+/// The index of the block's branch.
+pub fn branch_index(block: &Block) -> Option<usize> {
+    block.instructions.iter().position(|instruction| instruction.has_delay_slot())
+}
+
+/// False for a branch whose delay slot is missing or is a branch, and for a cost beyond a constant.
+pub fn can_translate(block: &Block) -> bool {
+    let has_plain_slot =
+        |branch: usize| block.instructions.get(branch + 1).is_some_and(|slot| !slot.has_delay_slot());
+    branch_index(block).is_none_or(has_plain_slot) && block.cost < 1 << (31 - TIME_SHIFT)
+}
+
+/// The addresses that can follow a block without a register deciding.
+fn successors(block: &Block) -> [Option<u64>; 2] {
+    let following = block.address_of(block.len());
+    let Some(index) = branch_index(block) else { return [Some(following), None] };
+    let target = block.instructions[index].direct_target(block.address_of(index));
+    [(block.prediction == Prediction::Direction).then_some(following), target]
+}
+
+pub struct Member {
+    pub id: BlockId,
+    pub start: u64,
+    pub heat: u32,
+    /// The registers that the region may read, from here on, before it writes them.
+    pub live: RegisterSet,
+}
+
+pub struct Region {
+    /// The head first, then along the hottest paths.
+    pub members: Vec<Member>,
+    has_loop: bool,
+}
+
+impl Region {
+    pub fn grow(
+        head: BlockId,
+        code: &CodeCache,
+        heat: impl Fn(BlockId) -> u32,
+        is_untranslated: impl Fn(BlockId) -> bool,
+    ) -> Region {
+        let mut region = Region { members: Vec::new(), has_loop: false };
+        let (mut pending, mut instructions) = (vec![head], 0);
+        while let Some(id) = pending.pop() {
+            let block = code.block(id);
+            if region.find(block.start).is_some() || instructions >= INSTRUCTION_LIMIT {
+                continue;
+            }
+            instructions += block.len();
+            region.members.push(Member { id, start: block.start, heat: heat(id), live: RegisterSet(0) });
+            let next = successors(block).into_iter().flatten();
+            region.has_loop |= next.clone().any(|start| region.find(start).is_some());
+            // A function has many callers, and so a region of its own.
+            let mut joining: Vec<BlockId> = (next.filter(|_| !block.is_call))
+                .filter_map(|start| code.newest_at(start))
+                .filter(|&id| is_untranslated(id) && heat(id) > heat(head) / WARM_FRACTION)
+                .filter(|&id| can_translate(code.block(id)))
+                .collect();
+            joining.sort_by_key(|&id| heat(id));
+            pending.extend(joining);
+        }
+        region.find_live_registers(code);
+        region
+    }
+
+    /// The index of the member that starts at `start`.
+    pub fn find(&self, start: u64) -> Option<usize> {
+        self.members.iter().position(|member| member.start == start)
+    }
+
+    fn find_live_registers(&mut self, code: &CodeCache) {
+        let summaries: Vec<(u128, u128, Vec<usize>)> = (self.members.iter())
+            .map(|member| {
+                let block = code.block(member.id);
+                let (mut read_first, mut written, mut may_be_skipped) = (0, 0, false);
+                for instruction in &block.instructions {
+                    read_first |= instruction.reads().0 & !written;
+                    written |= if may_be_skipped { 0 } else { instruction.writes().0 };
+                    may_be_skipped = instruction.is_likely();
+                }
+                (
+                    read_first,
+                    written,
+                    successors(block).into_iter().flatten().filter_map(|s| self.find(s)).collect(),
+                )
+            })
+            .collect();
+        let mut changed = true;
+        while std::mem::take(&mut changed) {
+            for (index, (read_first, written, next)) in summaries.iter().enumerate().rev() {
+                let later = next.iter().fold(0, |live, &next| live | self.members[next].live.0);
+                let live = RegisterSet(read_first | later & !written);
+                changed |= std::mem::replace(&mut self.members[index].live, live) != live;
+            }
+        }
+    }
+
+    /// By guest register, numbered as in a `RegisterSet`, its host register or `Register::None`.
+    pub fn allocate(&self, code: &CodeCache, integer: &[Register], float: &[Register]) -> [Register; 64] {
+        // A write goes to memory either way, so only reads gain.
+        let mut reads = [0u64; 64];
+        for member in &self.members {
+            let read = code
+                .block(member.id)
+                .instructions
+                .iter()
+                .flat_map(|instruction| members(instruction.reads()));
+            read.filter(|&register| register < 64)
+                .for_each(|register| reads[register] += u64::from(member.heat));
+        }
+        let head = &self.members[0];
+        let load_cost =
+            |register| if !self.has_loop && head.live.contains(register) { u64::from(head.heat) } else { 0 };
+        let mut hosts = [Register::None; 64];
+        for (guests, available) in [(0..32, integer), (32..64, float)] {
+            let mut gaining: Vec<usize> =
+                guests.filter(|&register| reads[register] > load_cost(register)).collect();
+            gaining.sort_by_key(|&register| std::cmp::Reverse(reads[register] - load_cost(register)));
+            gaining.into_iter().zip(available).for_each(|(guest, &host)| hosts[guest] = host);
+        }
+        hosts
+    }
+}

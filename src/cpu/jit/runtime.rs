@@ -1,0 +1,284 @@
+//! Crossing between Rust and translated code, and the registers that translated code keeps.
+
+use std::mem::offset_of;
+
+use iced_x86::Register::{self, EAX, ESI, R12, R13, R13D, R14, R15, RAX, RBP, RBX, RDI, RDX, RSI, RSP};
+use reptfd_isa::Trap;
+
+use super::arena::Arena;
+use super::assembler::{Arithmetic, Assembler, Condition, Operand, at, emit};
+use crate::cpu::code_cache::{BlockId, CodeCache};
+use crate::cpu::interpreter::{self, Outcome, Rules};
+use crate::cpu::{Budget, Bus, Cpu, HitTable, NoHooks};
+use crate::units::TICKS_PER_CYCLE;
+
+/// Points `CPU_BIAS` bytes into the `Cpu`, so that every integer register has a one-byte offset.
+pub const CPU: Register = RBX;
+const CPU_BIAS: usize = 128;
+pub const HIT_TABLE: Register = RBP;
+/// What the core's position will be when the current block ends.
+pub const POSITION: Register = R15;
+/// When timed: the ticks left in the slice, above 16 bits that count accesses down.
+pub const TIME: Register = R14;
+pub const TIME_SHIFT: u32 = 16;
+pub const TIME_LOW: i64 = (1 << TIME_SHIFT) - 1;
+/// When there is a checksum.
+pub const CHECKSUM: Register = R13;
+
+const FRAME_BYTES: i32 = 40;
+const STACK_CROSSING: i32 = 0;
+pub const STACK_POSITION_LIMIT: i32 = 8;
+pub const STACK_FETCHER: i32 = 16;
+/// Where an indirect jump goes after its delay slot.
+pub const STACK_DESTINATION: i32 = 24;
+
+/// The field of the `Cpu` at `offset`.
+pub fn field(offset: usize) -> Operand {
+    at(CPU, field_displacement(offset))
+}
+
+pub fn field_displacement(offset: usize) -> i32 {
+    offset as i32 - CPU_BIAS as i32
+}
+
+/// Where control goes after an instruction, if it is a delay slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AfterSlot {
+    NotASlot,
+    Known(u64),
+    OnStack,
+}
+
+/// An instruction that translated code may hand to the interpreter.
+#[derive(Clone, Copy)]
+pub struct Site {
+    pub block: BlockId,
+    pub index: usize,
+    pub after: AfterSlot,
+}
+
+/// Where to enter translated code.
+pub struct Start {
+    /// The region's routine that loads every cached register.
+    pub reload: u64,
+    pub code: u64,
+    pub block_end: u64,
+}
+
+/// What translated code reads and writes of a `Crossing`.
+#[repr(C)]
+struct Shared {
+    cpu: *mut u8,
+    hit_table: *mut u8,
+    position_limit: u64,
+    fetcher: u64,
+    position: u64,
+    time: i64,
+    interpret: usize,
+}
+
+/// One stay in translated code.
+#[repr(C)]
+struct Crossing<'a, B: ?Sized> {
+    shared: Shared,
+    cpu: *mut Cpu,
+    bus: &'a mut B,
+    code: &'a CodeCache,
+    sites: &'a [Site],
+    rules: Rules,
+    slice_end: u64,
+    trap: Option<Trap>,
+}
+
+impl<B: Bus + ?Sized> Crossing<'_, B> {
+    #[inline(always)]
+    fn send_time(&mut self, cpu: &Cpu) {
+        self.shared.time = (self.slice_end.wrapping_sub(cpu.clock) as i64) << TIME_SHIFT | TIME_LOW;
+    }
+
+    #[inline(always)]
+    fn receive_time(&self, cpu: &mut Cpu) {
+        if self.rules.misprediction.is_some() {
+            cpu.clock = self.slice_end.wrapping_sub((self.shared.time >> TIME_SHIFT) as u64);
+            cpu.accesses += (!self.shared.time & TIME_LOW) as u64;
+        }
+    }
+
+    /// Interprets the instruction at a site. Returns whether translated code must give up, in which
+    /// case the core's state is exact.
+    extern "sysv64" fn interpret(&mut self, site: u32, destination: u64) -> bool {
+        // SAFETY: `enter` made this pointer from a `&mut Cpu`, and uses no other until it is back.
+        let cpu = unsafe { &mut *self.cpu };
+        let Site { block, index, after } = self.sites[site as usize];
+        let block = self.code.block(block);
+        self.receive_time(cpu);
+        cpu.position = self.shared.position - (block.len() - index) as u64;
+        cpu.block_offset = index;
+        cpu.registers.pc = block.address_of(index);
+        cpu.registers.after_delay_slot = match after {
+            AfterSlot::NotASlot => None,
+            AfterSlot::Known(destination) => Some(destination),
+            AfterSlot::OnStack => Some(destination),
+        };
+        let outcome = interpreter::step(cpu, block, self.bus, &mut NoHooks, self.rules, self.slice_end);
+        self.send_time(cpu);
+        self.trap = outcome.err();
+        !matches!(outcome, Ok(Outcome::InsideBlock | Outcome::BlockDone))
+    }
+}
+
+pub struct Runtime {
+    rules: Rules,
+    enter: u64,
+    /// Jump here between blocks, with the next `pc` in RAX.
+    pub leave: u64,
+    /// Call this, from a routine called by translated code, with a site in EAX.
+    pub interpret: u64,
+}
+
+impl Runtime {
+    pub fn emit(arena: &mut Arena, rules: Rules) -> Runtime {
+        const SAVED: [Register; 6] = [RBX, RBP, R12, R13, R14, R15];
+        let shared = |offset: usize| at(RDI, offset as i32);
+        let checksum = field(offset_of!(Cpu, checksum));
+        let mut a = Assembler::new(arena.next());
+        let send = |a: &mut Assembler| {
+            emit!(a, Mov_rm64_r64, shared(offset_of!(Shared, position)), POSITION);
+            emit!(a, Mov_rm64_r64, shared(offset_of!(Shared, time)), TIME);
+            if rules.checksum.is_some() {
+                emit!(a, Mov_rm32_r32, checksum, R13D);
+            }
+        };
+        let receive = |a: &mut Assembler| {
+            a.load(TIME, shared(offset_of!(Shared, time)));
+            emit!(a, Mov_r32_rm32, R13D, checksum);
+        };
+
+        let enter = a.here();
+        SAVED.iter().for_each(|&register| emit!(a, Push_r64, register));
+        a.arithmetic(Arithmetic::SUB, RSP, FRAME_BYTES);
+        emit!(a, Mov_rm64_r64, at(RSP, STACK_CROSSING), RDI);
+        for (slot, offset) in [
+            (STACK_POSITION_LIMIT, offset_of!(Shared, position_limit)),
+            (STACK_FETCHER, offset_of!(Shared, fetcher)),
+        ] {
+            a.load(RAX, shared(offset));
+            emit!(a, Mov_rm64_r64, at(RSP, slot), RAX);
+        }
+        a.load(CPU, shared(offset_of!(Shared, cpu)));
+        a.load(HIT_TABLE, shared(offset_of!(Shared, hit_table)));
+        a.load(POSITION, shared(offset_of!(Shared, position)));
+        receive(&mut a);
+        emit!(a, Call_rm64, RSI);
+        emit!(a, Jmp_rm64, RDX);
+
+        let (leave, exit) = (a.here(), a.label());
+        emit!(a, Mov_rm64_r64, field(offset_of!(Cpu, registers.pc)), RAX);
+        a.load(RDI, at(RSP, STACK_CROSSING));
+        send(&mut a);
+        emit!(a, Xor_r32_rm32, EAX, EAX);
+        a.bind(exit);
+        a.arithmetic(Arithmetic::ADD, RSP, FRAME_BYTES);
+        SAVED.iter().rev().for_each(|&register| emit!(a, Pop_r64, register));
+        emit!(a, Retnq);
+
+        // Two return addresses lie above the frame, which also keeps the stack aligned.
+        const DEPTH: i32 = 16;
+        let (interpret, give_up) = (a.here(), a.label());
+        a.load(RDI, at(RSP, DEPTH + STACK_CROSSING));
+        emit!(a, Mov_r32_rm32, ESI, EAX);
+        a.load(RDX, at(RSP, DEPTH + STACK_DESTINATION));
+        send(&mut a);
+        emit!(a, Call_rm64, shared(offset_of!(Shared, interpret)));
+        emit!(a, Test_rm8_r8, Register::AL, Register::AL);
+        a.jump_if(Condition::NOT_EQUAL, give_up);
+        a.load(RDI, at(RSP, DEPTH + STACK_CROSSING));
+        receive(&mut a);
+        emit!(a, Retnq);
+        a.bind(give_up);
+        a.arithmetic(Arithmetic::ADD, RSP, DEPTH);
+        a.jump(exit);
+
+        arena.append(&a.finish());
+        Runtime { rules, enter, leave, interpret }
+    }
+
+    #[inline(always)]
+    pub fn enter<B: Bus + ?Sized>(
+        &self,
+        start: Start,
+        code: &CodeCache,
+        sites: &[Site],
+        cpu: &mut Cpu,
+        bus: &mut B,
+        budget: Budget,
+    ) -> Result<(), Trap> {
+        let (first_position, first_clock) = (cpu.position, cpu.clock);
+        let timed = self.rules.misprediction.is_some();
+        let hit_table = match bus.hit_table() {
+            HitTable::None => std::ptr::null_mut(),
+            HitTable::Pages(table) | HitTable::Lines(table) => table,
+        };
+        let mut crossing = Crossing {
+            shared: Shared {
+                cpu: std::ptr::null_mut(),
+                hit_table,
+                // The count of accesses must not overflow its 16 bits.
+                position_limit: budget.position.min(start.block_end + TIME_LOW as u64),
+                fetcher: bus.fetcher().into(),
+                position: start.block_end,
+                time: 0,
+                interpret: Crossing::<B>::interpret as *const () as usize,
+            },
+            cpu: std::ptr::null_mut(),
+            bus,
+            code,
+            sites,
+            rules: self.rules,
+            slice_end: budget.clock,
+            trap: None,
+        };
+        crossing.send_time(cpu);
+        crossing.cpu = cpu;
+        crossing.shared.cpu = crossing.cpu.cast::<u8>().wrapping_add(CPU_BIAS);
+
+        type Enter<'a, B> = unsafe extern "sysv64" fn(*mut Crossing<'a, B>, u64, u64) -> bool;
+        // SAFETY: `self.enter` is the routine emitted above, with this signature, and `start` is in
+        // the same arena. Translated code touches only the `Cpu`, the bus's hit table and what that
+        // points at, the code cache's residency and the jump table, all of which outlive this call.
+        let gave_up = unsafe {
+            let enter = std::mem::transmute::<usize, Enter<'_, B>>(self.enter as usize);
+            enter(&raw mut crossing, start.reload, start.code)
+        };
+
+        if !gave_up {
+            crossing.receive_time(cpu);
+            cpu.position = crossing.shared.position;
+            cpu.block_offset = 0;
+        }
+        if !timed {
+            cpu.clock = first_clock + (cpu.position - first_position) * TICKS_PER_CYCLE;
+        }
+        crossing.trap.map_or(Ok(()), Err)
+    }
+}
+
+/// Where indirect jumps look their destination up. A miss leaves for the engine, which fills it.
+pub struct JumpTable(Box<[[u64; 2]]>);
+
+impl JumpTable {
+    pub const ENTRIES: usize = 4096;
+
+    pub fn new(leave: u64) -> JumpTable {
+        JumpTable(vec![[0, leave]; JumpTable::ENTRIES].into())
+    }
+
+    #[inline(always)]
+    pub fn insert(&mut self, pc: u64, entry: u64) {
+        self.0[(pc >> 2) as usize % JumpTable::ENTRIES] = [pc, entry];
+    }
+
+    pub fn address(&self) -> u64 {
+        self.0.as_ptr().expose_provenance() as u64
+    }
+}

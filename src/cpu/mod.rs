@@ -1,0 +1,30 @@
+//! Executing guest code: decoded blocks, the interpreter and the translator.
+//!
+//! The interpreter is the reference. The translator must leave the same registers, clock and
+//! checksum at every point where a run can stop, so nothing outside can tell which of them ran.
+
+mod block;
+mod bus;
+mod checksum;
+mod code_cache;
+mod cost;
+mod engine;
+mod flat;
+mod hooks;
+mod interpreter;
+#[cfg(target_arch = "x86_64")]
+mod jit;
+#[cfg(not(target_arch = "x86_64"))]
+#[path = "no_jit.rs"]
+mod jit;
+mod line_table;
+mod predictor;
+mod state;
+
+pub use bus::{Bus, HitTable, Issue, LostCode};
+pub use cost::Dependences;
+pub use engine::{Budget, Engine, EngineKind, Profile, Stop};
+pub use flat::FlatMemory;
+pub use hooks::{Both, Hooks, NoHooks, Proceed, Step};
+pub use line_table::{LineState, LineTable, Slot};
+pub use state::{Conditionals, Cpu, SavedCpu};

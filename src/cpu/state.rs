@@ -1,0 +1,118 @@
+//! One core: its registers, its clock, and how far it has come.
+
+use std::collections::VecDeque;
+
+use reptfd_isa::Registers;
+
+use super::predictor::Predictor;
+use crate::units::{CoreId, Cycle, Group};
+
+#[derive(Clone, Debug, Default)]
+#[repr(C)]
+pub struct Cpu {
+    pub registers: Registers,
+    /// Steps completed. An instruction is one step, and so is a whole visit to the kernel.
+    pub position: u64,
+    /// In ticks.
+    pub clock: u64,
+    /// Of the results since it was last exported.
+    pub checksum: u32,
+    /// Instructions already done of the block that `pc` is in, whose cost is already paid.
+    pub(super) block_offset: usize,
+    /// Loads and stores in the blocks begun.
+    pub accesses: u64,
+    /// Steps that were visits to the kernel on no instruction's behalf.
+    pub interruptions: u64,
+    /// Spent running a thread's code, stalls on memory included.
+    pub running_ticks: u64,
+    pub kernel_ticks: u64,
+    pub(super) predictor: Predictor,
+    pub conditionals: Conditionals,
+    pub group: Group,
+    pub id: CoreId,
+    /// `None` while the core is idle.
+    pub thread: Option<u32>,
+}
+
+/// What a checkpoint keeps of a core.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SavedCpu {
+    registers: Registers,
+    position: u64,
+    interruptions: u64,
+    checksum: u32,
+    thread: Option<u32>,
+}
+
+/// Who decides whether an `sc` succeeds. Timing does, so a replay-run must be told.
+#[derive(Clone, Debug, Default)]
+pub enum Conditionals {
+    #[default]
+    Free,
+    /// The link decides, and the position of each failure is noted.
+    Recorded(Vec<u64>),
+    /// Those at these positions fail and all others succeed.
+    Dictated(VecDeque<u64>),
+}
+
+impl Conditionals {
+    pub(super) fn decide(&mut self, position: u64, link_holds: bool) -> bool {
+        match self {
+            Conditionals::Recorded(failures) if !link_holds => failures.push(position),
+            Conditionals::Dictated(failures) => {
+                return failures.pop_front_if(|next| *next == position).is_none();
+            }
+            Conditionals::Free | Conditionals::Recorded(_) => {}
+        }
+        link_holds
+    }
+}
+
+impl Cpu {
+    pub fn new(group: Group, id: CoreId) -> Cpu {
+        Cpu { group, id, ..Cpu::default() }
+    }
+
+    pub fn now(&self) -> Cycle {
+        Cycle::from_ticks(self.clock)
+    }
+
+    /// Moves the clock forward to `ticks`, and returns by how many that was.
+    pub fn wait_until(&mut self, ticks: u64) -> u64 {
+        let waited = ticks.saturating_sub(self.clock);
+        self.clock += waited;
+        waited
+    }
+
+    /// Whether the core waits for an answer that will never come.
+    pub fn is_hung(&self) -> bool {
+        self.now() >= Cycle::NEVER
+    }
+
+    /// Must follow any change of `pc` from outside.
+    pub fn leave_block(&mut self) {
+        self.block_offset = 0;
+    }
+
+    pub fn instructions(&self) -> u64 {
+        self.position - self.interruptions
+    }
+
+    /// Goes back to where `saved` was. Time, and what the predictor has learnt, go on.
+    pub fn restore(&mut self, saved: &SavedCpu) {
+        let SavedCpu { ref registers, position, interruptions, checksum, thread } = *saved;
+        self.registers.clone_from(registers);
+        (self.position, self.interruptions, self.checksum, self.thread) =
+            (position, interruptions, checksum, thread);
+        self.leave_block();
+    }
+
+    pub fn save(&self) -> SavedCpu {
+        let Cpu { ref registers, position, interruptions, checksum, thread, .. } = *self;
+        SavedCpu { registers: registers.clone(), position, interruptions, checksum, thread }
+    }
+
+    pub fn mispredictions(&self) -> u64 {
+        self.predictor.mispredictions
+    }
+}

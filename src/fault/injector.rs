@@ -1,0 +1,175 @@
+//! Holds one group's faults until each can land.
+//!
+//! A fault waits from its cycle until there is something for it to strike. Waiting changes nothing,
+//! not even the schedule, so a run is exactly the fault-free one up to the landing.
+
+use std::ops::Range;
+
+use super::strike::Armed;
+use super::{Fault, FaultError, Mechanism, Site};
+use crate::chip::Chip;
+use crate::cpu::{Cpu, Hooks, Proceed, Step};
+use crate::protect::Logs;
+use crate::random::Random;
+use crate::units::{CoreId, Cycle, Group, LineAddr, VirtAddr};
+
+/// What a fault hit.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Landing {
+    /// The fault's place among the run's.
+    pub fault: usize,
+    pub group: Group,
+    pub cycle: Cycle,
+    pub description: String,
+    /// In a core, the instruction that was about to run.
+    pub pc: Option<VirtAddr>,
+    /// In the memory system, the line.
+    pub line: Option<LineAddr>,
+}
+
+#[derive(Clone, Default)]
+pub struct Injector {
+    waiting: Vec<Armed>,
+    /// Message faults that the chip holds, waiting for a message.
+    in_chip: Vec<Armed>,
+    /// The cores that a fault is due in, which must be watched this round.
+    watched: u32,
+    /// A result fault for the instruction that is running.
+    on_result: Option<(usize, CoreId, Step, VirtAddr)>,
+    pub landings: Vec<Landing>,
+}
+
+impl Injector {
+    /// Resolves and checks `fault`, the run's `index`th, and returns it with its group. `symbol`
+    /// looks a name up in the program.
+    pub fn prepare(
+        fault: &Fault,
+        index: usize,
+        seed: u64,
+        groups: &[Group],
+        symbol: impl Fn(&str) -> Option<Range<VirtAddr>>,
+    ) -> Result<Armed, FaultError> {
+        let mut random = Random::new(seed, &fault.to_string());
+        let drawn = [Group::Checked, Group::Redundant][random.below(2) as usize];
+        let group = match fault.group {
+            // A log is struck as it leaves the checked group.
+            _ if fault.site == Site::Log => Group::Checked,
+            Some(group) => group,
+            None if groups.contains(&drawn) => drawn,
+            None => Group::Checked,
+        };
+        if !groups.contains(&group) {
+            return Err(FaultError(format!(
+                "this run's redundant group has no site {}; use group=checked",
+                fault.site
+            )));
+        }
+        let find = |name: &str| {
+            let remedy = "check it with nm, or give addr= as a number";
+            symbol(name).ok_or_else(|| FaultError(format!("the program has no symbol \"{name}\"; {remedy}")))
+        };
+        let address = match &fault.address {
+            Some(at) => Some(
+                at.symbol.as_deref().map_or(Ok(VirtAddr(0)), |name| find(name).map(|r| r.start))? + at.offset,
+            ),
+            None => None,
+        };
+        let function = fault.function.as_deref().map(find).transpose()?;
+        Ok(Armed {
+            fault: fault.clone(),
+            index,
+            group,
+            address,
+            function,
+            random,
+            core: fault.core,
+            next_try: fault.cycle,
+        })
+    }
+
+    pub fn arm(&mut self, armed: Armed) {
+        self.waiting.push(armed);
+    }
+
+    /// Whether every fault has landed.
+    pub fn is_spent(&self) -> bool {
+        self.waiting.is_empty() && self.in_chip.is_empty()
+    }
+
+    /// Before the group's cores run from `now` to `end`. Without a chip, only cores can be struck.
+    #[inline]
+    pub fn begin_round(&mut self, now: Cycle, end: Cycle, cpus: &[Cpu], chip: Option<&mut Chip>) {
+        self.watched = 0;
+        if !self.waiting.is_empty() {
+            self.land_due(now, end, cpus, chip);
+        }
+    }
+
+    fn land_due(&mut self, now: Cycle, end: Cycle, cpus: &[Cpu], mut chip: Option<&mut Chip>) {
+        self.waiting.retain_mut(|armed| match (armed.fault.site.mechanism(), chip.as_deref_mut()) {
+            (Mechanism::Core, _) if armed.fault.cycle < end => {
+                self.watched |= armed.choose_cores(cpus);
+                true
+            }
+            (Mechanism::Stored(store), Some(chip)) if armed.next_try <= now => armed
+                .strike_store(store, now, cpus.len(), chip)
+                .map(|landing| self.landings.push(landing))
+                .is_none(),
+            (Mechanism::Message, Some(chip)) if armed.fault.cycle <= now => {
+                armed.plant_glitch(chip);
+                self.in_chip.push(armed.clone());
+                false
+            }
+            _ => true,
+        });
+    }
+
+    /// After the group's cores have run.
+    #[inline]
+    pub fn end_round(&mut self, chip: &mut Chip) {
+        self.in_chip.retain(|armed| {
+            let struck = chip.take_struck(armed.index);
+            struck.map(|(message, cycle)| self.landings.push(armed.describe_glitch(message, cycle))).is_none()
+        });
+    }
+
+    /// As a segment's logs leave for the redundant group.
+    pub fn strike_logs(&mut self, now: Cycle, logs: &mut Logs) {
+        self.waiting.retain_mut(|armed| {
+            let due = armed.fault.site == Site::Log && armed.fault.cycle <= now;
+            due.then(|| armed.strike_logs(now, logs))
+                .flatten()
+                .map(|landing| self.landings.push(landing))
+                .is_none()
+        });
+    }
+}
+
+impl Hooks for Injector {
+    fn watches(&mut self, cpu: &Cpu) -> bool {
+        self.watched & cpu.id.bit() != 0
+    }
+
+    fn before(&mut self, cpu: &mut Cpu, step: Step) -> Proceed {
+        self.on_result = None;
+        let pc = VirtAddr(cpu.registers.pc);
+        while let Some(index) = self.waiting.iter().position(|armed| armed.is_due_in(cpu, step)) {
+            if self.waiting[index].fault.site == Site::Result {
+                self.on_result = Some((index, cpu.id, step, pc));
+                break;
+            }
+            self.landings.push(self.waiting.remove(index).strike_register(cpu, step));
+            if cpu.registers.pc != pc.0 {
+                return Proceed::Refetch;
+            }
+        }
+        Proceed::Execute
+    }
+
+    fn result(&mut self, mut value: u64) -> u64 {
+        if let Some((index, core, step, pc)) = self.on_result.take() {
+            self.landings.push(self.waiting.remove(index).strike_result(&mut value, core, step, pc));
+        }
+        value
+    }
+}

@@ -1,0 +1,112 @@
+//! What a fault is, and how it lands.
+//!
+//! A fault is only ever a change to simulated state or to a message. What comes of it is decided by
+//! running on, and nothing that detects faults can see this module.
+
+mod injector;
+mod spec;
+mod strike;
+
+use std::fmt;
+
+pub use injector::{Injector, Landing};
+pub use spec::{Fault, FaultError, Location};
+
+use crate::chip::Store;
+
+/// Where a fault strikes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Site {
+    /// An integer register.
+    Gpr,
+    /// A floating-point register.
+    Fpr,
+    /// The program counter.
+    Pc,
+    /// An instruction's result, on its way to its register.
+    Result,
+    /// The bytes of a line in an L1 data cache.
+    L1d,
+    /// The tag of a line in an L1 data cache.
+    L1dTag,
+    /// The bytes of a line in an instruction cache.
+    L1i,
+    /// The bytes of a line in the L2.
+    L2,
+    /// The tag of a line in the L2.
+    L2Tag,
+    /// A line's list of holders, or its owned bit.
+    Directory,
+    /// The bytes of a line on the network.
+    Noc,
+    /// A message is lost.
+    NocDrop,
+    /// A message goes to the wrong core or bank.
+    NocMisroute,
+    /// A writeback is overtaken by the next answer for its line.
+    NocReorder,
+    /// The bytes of a line inside a memory controller.
+    Memctl,
+    /// Main memory.
+    Dram,
+    /// A log, on its way to the redundant group.
+    Log,
+}
+
+/// How a site's faults land.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mechanism {
+    Core,
+    Stored(Store),
+    Message,
+    Log,
+}
+
+const SITES: [(&str, Site, Mechanism); 17] = [
+    ("gpr", Site::Gpr, Mechanism::Core),
+    ("fpr", Site::Fpr, Mechanism::Core),
+    ("pc", Site::Pc, Mechanism::Core),
+    ("result", Site::Result, Mechanism::Core),
+    ("l1d", Site::L1d, Mechanism::Stored(Store::L1dData)),
+    ("l1d-tag", Site::L1dTag, Mechanism::Stored(Store::L1dTag)),
+    ("l1i", Site::L1i, Mechanism::Stored(Store::L1iData)),
+    ("l2", Site::L2, Mechanism::Stored(Store::L2Data)),
+    ("l2-tag", Site::L2Tag, Mechanism::Stored(Store::L2Tag)),
+    ("directory", Site::Directory, Mechanism::Stored(Store::Directory)),
+    ("noc", Site::Noc, Mechanism::Message),
+    ("noc-drop", Site::NocDrop, Mechanism::Message),
+    ("noc-misroute", Site::NocMisroute, Mechanism::Message),
+    ("noc-reorder", Site::NocReorder, Mechanism::Message),
+    ("memctl", Site::Memctl, Mechanism::Message),
+    ("dram", Site::Dram, Mechanism::Stored(Store::Dram)),
+    ("log", Site::Log, Mechanism::Log),
+];
+
+impl Site {
+    /// Every site, from the cores outwards.
+    pub fn all() -> impl Iterator<Item = Site> + Clone {
+        SITES.iter().map(|&(_, site, _)| site)
+    }
+
+    /// As `--inject` spells it.
+    pub fn name(self) -> &'static str {
+        SITES[self as usize].0
+    }
+
+    pub(crate) fn mechanism(self) -> Mechanism {
+        SITES[self as usize].2
+    }
+}
+
+impl fmt::Display for Site {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// The integer registers as the n64 ABI names them.
+pub(crate) const GPR_NAMES: [&str; 32] = [
+    "zero", "at", "v0", "v1", "a0", "a1", "a2", "a3", "a4", "a5", "a6", "a7", "t0", "t1", "t2", "t3", //
+    "s0", "s1", "s2", "s3", "s4", "s5", "s6", "s7", "t8", "t9", "k0", "k1", "gp", "sp", "fp", "ra",
+];

@@ -1,0 +1,220 @@
+//! A fault as `--inject` writes it.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::{GPR_NAMES, Mechanism, Site};
+use crate::chip::MessageKind;
+use crate::protect::LogKind;
+use crate::text;
+use crate::units::{CoreId, Cycle, Group};
+
+/// A fault that is badly written, or that this run has no place for.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct FaultError(pub(crate) String);
+
+/// An address, perhaps counted from a symbol of the program.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Location {
+    pub symbol: Option<String>,
+    pub offset: u64,
+}
+
+/// One transient fault, parsed from text such as `site=gpr,cycle=5000,reg=s0,bit=3`.
+///
+/// The run's seed draws whatever it leaves out.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Fault {
+    pub(crate) site: Site,
+    pub(crate) cycle: Cycle,
+    pub(crate) group: Option<Group>,
+    pub(crate) core: Option<CoreId>,
+    pub(crate) register: Option<usize>,
+    /// The byte or line to strike; in a core, the instruction at which to strike.
+    pub(crate) address: Option<Location>,
+    /// In a core: strike only while this function runs.
+    pub(crate) function: Option<String>,
+    pub(crate) bit: Option<u64>,
+    /// How many adjacent bits flip.
+    pub(crate) burst: u64,
+    pub(crate) message: Option<MessageKind>,
+    pub(crate) log: Option<LogKind>,
+    /// Selects other draws for what is left out, without changing the run's seed.
+    pub(crate) draw: u64,
+}
+
+const KEYS: [&str; 12] =
+    ["site", "cycle", "group", "core", "reg", "addr", "function", "bit", "burst", "message", "log", "draw"];
+
+const GROUPS: [(&str, Group); 2] = [("checked", Group::Checked), ("redundant", Group::Redundant)];
+
+impl Fault {
+    /// A single-bit fault at `site`, as soon as it can land from `cycle` on.
+    pub fn new(site: Site, cycle: u64) -> Fault {
+        Fault {
+            site,
+            cycle: Cycle(cycle).min(Cycle::NEVER),
+            group: None,
+            core: None,
+            register: None,
+            address: None,
+            function: None,
+            bit: None,
+            burst: 1,
+            message: None,
+            log: None,
+            draw: 0,
+        }
+    }
+
+    fn accepts(&self, key: &str) -> bool {
+        use Site::{Fpr, Gpr, NocDrop, NocMisroute, NocReorder};
+        let mechanism = self.site.mechanism();
+        match key {
+            "reg" => matches!(self.site, Gpr | Fpr),
+            "function" => mechanism == Mechanism::Core,
+            "message" => mechanism == Mechanism::Message,
+            "log" => mechanism == Mechanism::Log,
+            "addr" => mechanism != Mechanism::Log,
+            "bit" | "burst" => !matches!(self.site, NocDrop | NocMisroute | NocReorder),
+            _ => true,
+        }
+    }
+
+    fn set(&mut self, key: &str, value: &str) -> Result<(), FaultError> {
+        if !KEYS.contains(&key) {
+            let nearest = text::nearest(key, KEYS);
+            return Err(FaultError(format!("a fault has no \"{key}\"; did you mean {nearest}?")));
+        } else if !self.accepts(key) {
+            return Err(FaultError(format!("{key}= means nothing at site {}; leave it out", self.site)));
+        }
+        match key {
+            "group" => self.group = Some(named(key, value, GROUPS)?),
+            "core" => self.core = Some(CoreId(number(key, value, 0, CoreId::LIMIT as u64 - 1)? as u8)),
+            "reg" => self.register = Some(register(self.site, value)?),
+            "addr" => self.address = Some(location(value)?),
+            "function" => self.function = Some(value.to_owned()),
+            "bit" => self.bit = Some(number(key, value, 0, u32::MAX.into())?),
+            "burst" => self.burst = number(key, value, 1, 2048)?,
+            "message" => self.message = Some(named(key, value, MessageKind::ALL)?),
+            "log" => self.log = Some(named(key, value, LogKind::ALL)?),
+            "draw" => self.draw = number(key, value, 0, u64::MAX)?,
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+impl FromStr for Site {
+    type Err = FaultError;
+
+    fn from_str(name: &str) -> Result<Site, FaultError> {
+        named("site", name.trim(), Site::all().map(|site| (site.name(), site)))
+    }
+}
+
+impl FromStr for Fault {
+    type Err = FaultError;
+
+    fn from_str(text: &str) -> Result<Fault, FaultError> {
+        let example = "a fault looks like site=gpr,cycle=100000,reg=s0,bit=3";
+        let mut pairs: Vec<(&str, &str)> = Vec::new();
+        for part in text.split(',').map(str::trim).filter(|part| !part.is_empty()) {
+            let (key, value) = part
+                .split_once('=')
+                .ok_or_else(|| FaultError(format!("\"{part}\" has no value; {example}")))?;
+            if pairs.iter().any(|&(earlier, _)| earlier == key.trim()) {
+                return Err(FaultError(format!("{key}= is given twice; repeat --inject for a second fault")));
+            }
+            pairs.push((key.trim(), value.trim()));
+        }
+        let required = |key| {
+            let pair = pairs.iter().find(|&&(given, _)| given == key);
+            pair.map(|&(_, value)| value).ok_or_else(|| FaultError(format!("{key}= is missing; {example}")))
+        };
+        let site = required("site")?.parse()?;
+        let mut fault = Fault::new(site, number("cycle", required("cycle")?, 0, Cycle::NEVER.0)?);
+        pairs.iter().try_for_each(|&(key, value)| fault.set(key, value))?;
+        Ok(fault)
+    }
+}
+
+fn number(key: &str, value: &str, least: u64, most: u64) -> Result<u64, FaultError> {
+    let number = text::number(value).filter(|number| (least..=most).contains(number));
+    number.ok_or_else(|| {
+        FaultError(format!("{key} cannot be \"{value}\": it must be a whole number from {least} to {most}"))
+    })
+}
+
+fn named<T>(
+    key: &str,
+    value: &str,
+    choices: impl IntoIterator<Item = (&'static str, T)>,
+) -> Result<T, FaultError> {
+    let mut names = Vec::new();
+    for (name, choice) in choices {
+        if name.eq_ignore_ascii_case(value) {
+            return Ok(choice);
+        }
+        names.push(name);
+    }
+    Err(FaultError(format!("{key} cannot be \"{value}\": it must be one of {}", names.join(", "))))
+}
+
+fn register(site: Site, value: &str) -> Result<usize, FaultError> {
+    let name = value.trim_start_matches('$').to_lowercase();
+    let numbered =
+        |prefix| name.trim_start_matches(prefix).parse().ok().filter(|&number: &usize| number < 32);
+    let (found, expected) = if site == Site::Fpr {
+        (numbered('f'), "f0 to f31")
+    } else {
+        let found = GPR_NAMES.iter().position(|&known| known == name || (known, &*name) == ("fp", "s8"));
+        (found.or(numbered('r')).filter(|&number| number != 0), "1 to 31, or an n64 name such as s0 or sp")
+    };
+    found
+        .ok_or_else(|| FaultError(format!("reg cannot be \"{value}\" at site {site}: it must be {expected}")))
+}
+
+fn location(value: &str) -> Result<Location, FaultError> {
+    if let Some(offset) = text::number(value) {
+        return Ok(Location { symbol: None, offset });
+    }
+    let (symbol, offset) = value.split_once('+').unwrap_or((value, "0"));
+    let located = text::number(offset).filter(|_| !symbol.is_empty());
+    located.map(|offset| Location { symbol: Some(symbol.trim().to_owned()), offset }).ok_or_else(|| {
+        FaultError(format!("addr cannot be \"{value}\": it must be a number, a symbol, or symbol+offset"))
+    })
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (&self.symbol, self.offset) {
+            (None, address) => write!(f, "{address:#x}"),
+            (Some(symbol), 0) => f.write_str(symbol),
+            (Some(symbol), offset) => write!(f, "{symbol}+{offset}"),
+        }
+    }
+}
+
+pub(super) fn register_name(site: Site, number: usize) -> String {
+    if site == Site::Fpr { format!("f{number}") } else { GPR_NAMES[number].to_owned() }
+}
+
+/// Parses back to the same fault.
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "site={},cycle={}", self.site, self.cycle)?;
+        let mut put = |key, value: Option<String>| value.map_or(Ok(()), |value| write!(f, ",{key}={value}"));
+        put("group", self.group.map(|group| group.to_string()))?;
+        put("core", self.core.map(|core| core.to_string()))?;
+        put("reg", self.register.map(|number| register_name(self.site, number)))?;
+        put("addr", self.address.as_ref().map(Location::to_string))?;
+        put("function", self.function.clone())?;
+        put("bit", self.bit.map(|bit| bit.to_string()))?;
+        put("burst", (self.burst != 1).then(|| self.burst.to_string()))?;
+        put("message", self.message.map(|kind| kind.to_string()))?;
+        put("log", self.log.map(|kind| LogKind::ALL[kind as usize].0.to_owned()))?;
+        put("draw", (self.draw != 0).then(|| self.draw.to_string()))
+    }
+}

@@ -1,0 +1,257 @@
+//! The checked group's cores and the kernel that schedules threads on them, in every mode.
+
+use reptfd_isa::Trap;
+
+use super::port::CorePort;
+use super::{Ending, Job, Mode};
+use crate::cpu::{Budget, Cpu, Engine, Hooks, Profile, SavedCpu, Stop};
+use crate::linux::{Host, HostError, Kernel, Status, Termination};
+use crate::protect::{GroupMemory, Recorder, Scheme, charge_visit, next_checksum};
+use crate::random::Jitter;
+use crate::settings::Settings;
+use crate::units::{CoreId, Cycle, Group};
+
+/// Why no core may run on until everything so far is verified.
+#[derive(Clone, Debug)]
+pub enum Halt {
+    /// A system call has to reach the host.
+    Commit,
+    Ended(Ending),
+}
+
+/// When the kernel next wants a core.
+#[derive(Clone, Copy)]
+struct Attention {
+    asked: Cycle,
+    /// No earlier than the visit that asked, since cores' clocks differ within a round.
+    due: Cycle,
+}
+
+#[derive(Clone)]
+pub struct FirstRun {
+    pub cpus: Vec<Cpu>,
+    pub kernel: Kernel,
+    pub engine: Engine,
+    settings: Settings,
+    attention: Vec<Attention>,
+    /// The cores that have a thread or will be wanted.
+    awake: u32,
+    last_visit: Cycle,
+    /// The first core to lose a message, and when.
+    pub hung: Option<(CoreId, Cycle)>,
+    turns: Jitter,
+}
+
+/// What a turn works with besides the cores.
+struct Round<'a> {
+    end: u64,
+    memory: &'a mut dyn GroupMemory,
+    recorder: Option<&'a mut Recorder>,
+    host: &'a mut Host,
+    hooks: &'a mut dyn Hooks,
+    visited: bool,
+}
+
+impl FirstRun {
+    pub fn new(job: &Job, kernel: Kernel) -> FirstRun {
+        let profile = match (job.mode, job.effective_scheme()) {
+            (Mode::Functional, _) => Profile::Untimed,
+            (_, Scheme::None) => Profile::Timed,
+            _ => Profile::Checksummed,
+        };
+        let mut first = FirstRun {
+            cpus: CoreId::all(job.cores).map(|core| Cpu::new(Group::Checked, core)).collect(),
+            kernel,
+            engine: Engine::new(&job.settings, job.engine, profile),
+            settings: job.settings.clone(),
+            attention: vec![Attention { asked: Cycle::NEVER, due: Cycle::NEVER }; job.cores],
+            awake: 0,
+            last_visit: Cycle(0),
+            hung: None,
+            turns: Jitter::new(job.seed, "checked turns"),
+        };
+        first.read_attention();
+        first
+    }
+
+    pub fn instructions(&self) -> u64 {
+        self.cpus.iter().map(Cpu::instructions).sum()
+    }
+
+    /// When the last visit to the kernel ended.
+    pub fn last_visit(&self) -> Cycle {
+        self.last_visit
+    }
+
+    /// The earliest time at which a core has something to do.
+    pub fn next_activity(&self) -> Cycle {
+        let ready = |core: CoreId| {
+            let cpu = &self.cpus[core.index()];
+            if cpu.thread.is_some() { cpu.now() } else { self.attention[core.index()].due.max(cpu.now()) }
+        };
+        CoreId::each(self.awake).map(ready).min().unwrap_or_default()
+    }
+
+    /// Lets the cores go on, from `cycle` at the earliest, after the last effects were committed.
+    pub fn resume_after_commit(&mut self, cycle: Cycle) {
+        self.kernel.committed();
+        self.wait_until(cycle);
+        self.read_attention();
+    }
+
+    pub fn wait_until(&mut self, cycle: Cycle) {
+        self.cpus.iter_mut().for_each(|cpu| _ = cpu.wait_until(cycle.ticks()));
+    }
+
+    /// Stops every core for `cycles`, from `cycle` or from when its last stall ends.
+    pub fn pause(&mut self, cycle: Cycle, cycles: u64) {
+        self.wait_until(cycle);
+        self.cpus.iter_mut().for_each(|cpu| cpu.clock += Cycle(cycles).ticks());
+    }
+
+    pub fn restore(&mut self, cpus: &[SavedCpu], kernel: &Kernel, now: Cycle) {
+        for (cpu, saved) in self.cpus.iter_mut().zip(cpus) {
+            cpu.restore(saved);
+            cpu.clock = 0;
+        }
+        self.kernel = kernel.clone();
+        self.hung = None;
+        self.resume_after_commit(now);
+    }
+
+    /// Makes the visit that maps the program.
+    pub fn boot(
+        &mut self,
+        memory: &mut dyn GroupMemory,
+        recorder: Option<&mut Recorder>,
+        host: &mut Host,
+        hooks: &mut dyn Hooks,
+    ) -> Result<(), HostError> {
+        self.visit_kernel(
+            CoreId(0),
+            None,
+            &mut Round { end: 0, memory, recorder, host, hooks, visited: false },
+        )
+        .map(drop)
+    }
+
+    /// Runs every core up to `end`. Without a recorder, effects reach the host at once.
+    pub fn run_round(
+        &mut self,
+        end: Cycle,
+        memory: &mut dyn GroupMemory,
+        recorder: Option<&mut Recorder>,
+        host: &mut Host,
+        hooks: &mut dyn Hooks,
+    ) -> Result<Option<Halt>, HostError> {
+        let mut round = Round { end: end.ticks(), memory, recorder, host, hooks, visited: true };
+        let first = self.turns.below(self.cpus.len() as u64) as u32;
+        // A visit can give work to a core whose turn is past.
+        while std::mem::take(&mut round.visited) {
+            for core in CoreId::each_from(self.awake, first) {
+                if let Some(halt) = self.take_turn(core, &mut round)? {
+                    return Ok(Some(halt));
+                }
+            }
+        }
+        if self.awake != 0 {
+            return Ok(None);
+        }
+        if let Some((core, _)) = self.hung {
+            return Ok(Some(Halt::Ended(Ending::Hung(core))));
+        } else if !self.kernel.idle() {
+            return Ok(Some(Halt::Ended(Ending::Deadlock(self.kernel.threads()))));
+        }
+        self.halt_or_commit(&mut round)
+    }
+
+    #[inline]
+    fn take_turn(&mut self, core: CoreId, round: &mut Round<'_>) -> Result<Option<Halt>, HostError> {
+        loop {
+            let (cpu, due) = (&mut self.cpus[core.index()], self.attention[core.index()].due.ticks());
+            if cpu.clock >= round.end || (cpu.thread.is_none() && due >= round.end) {
+                return Ok(None);
+            }
+            let trap = if cpu.thread.is_none() || due <= cpu.clock {
+                cpu.wait_until(due);
+                None
+            } else if let Some(trap) = self.execute(core, due.min(round.end), round) {
+                Some(trap)
+            } else {
+                continue;
+            };
+            if let Some(halt) = self.visit_kernel(core, trap, round)? {
+                return Ok(Some(halt));
+            }
+        }
+    }
+
+    #[inline]
+    fn execute(&mut self, core: CoreId, until: u64, round: &mut Round<'_>) -> Option<Trap> {
+        let cpu = &mut self.cpus[core.index()];
+        let (position, clock) = (cpu.position, cpu.clock);
+        let budget = Budget {
+            clock: until,
+            position: round.recorder.as_ref().map_or(u64::MAX, |_| next_checksum(position)),
+        };
+        let stop = round.memory.run(&mut self.engine, cpu, budget, round.hooks);
+        if cpu.is_hung() {
+            self.hung.get_or_insert((core, Cycle::from_ticks(clock)));
+            self.awake &= !core.bit();
+            return None;
+        }
+        cpu.running_ticks += cpu.clock - clock;
+        if let Some(recorder) = round.recorder.as_mut().filter(|_| cpu.position != position) {
+            recorder.moved(&mut self.cpus, core, round.memory, false);
+        }
+        if let Stop::Trap(trap) = stop { Some(trap) } else { None }
+    }
+
+    fn visit_kernel(
+        &mut self,
+        core: CoreId,
+        trap: Option<Trap>,
+        round: &mut Round<'_>,
+    ) -> Result<Option<Halt>, HostError> {
+        let cpu = &mut self.cpus[core.index()];
+        round.visited = true;
+        round.memory.break_link(cpu);
+        let entered = round.recorder.as_mut().map(|recorder| recorder.begin_visit(cpu, trap));
+        let port = &mut CorePort { cpu, memory: round.memory, recorder: round.recorder.as_deref_mut() };
+        self.kernel.enter(core, trap, port, round.host);
+        cpu.thread = self.kernel.running(core);
+        charge_visit(cpu, trap, &self.settings);
+        self.last_visit = cpu.now();
+        if let Some((recorder, entered)) = round.recorder.as_mut().zip(entered) {
+            recorder.end_visit(cpu, entered);
+            recorder.moved(&mut self.cpus, core, round.memory, true);
+        }
+        self.halt_or_commit(round)
+    }
+
+    fn halt_or_commit(&mut self, round: &mut Round<'_>) -> Result<Option<Halt>, HostError> {
+        if round.recorder.is_none() {
+            round.host.commit(self.kernel.take_effects())?;
+            self.kernel.committed();
+        }
+        self.read_attention();
+        Ok(match self.kernel.status() {
+            Status::Running => None,
+            Status::AwaitsCommit => round.recorder.as_ref().map(|_| Halt::Commit),
+            Status::Ended(Termination::Exited(status)) => Some(Halt::Ended(Ending::Exited(status))),
+            Status::Ended(Termination::Killed(crash)) => Some(Halt::Ended(Ending::Killed(crash.into()))),
+        })
+    }
+
+    fn read_attention(&mut self) {
+        self.awake = 0;
+        for (cpu, attention) in self.cpus.iter().zip(&mut self.attention) {
+            let asked = self.kernel.attention(cpu.id);
+            if asked != attention.asked {
+                *attention = Attention { asked, due: asked.max(self.last_visit) };
+            }
+            let has_work = !cpu.is_hung() && (cpu.thread.is_some() || asked < Cycle::NEVER);
+            self.awake |= if has_work { cpu.id.bit() } else { 0 };
+        }
+    }
+}

@@ -1,0 +1,205 @@
+//! Puts a chip together and advances its clock.
+//!
+//! Time moves in *rounds* of at most `quantum` cycles that never cross a sampling time. In a round
+//! each core of the checked group has its turn, and then each core of the redundant group.
+
+mod ending;
+mod first_run;
+mod job;
+mod lane;
+mod playback;
+mod port;
+mod protection;
+mod redundant;
+mod setup;
+mod statistics;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+pub use ending::{Ending, Error, Limit, OWN_FAILURE};
+pub use job::{Job, Mode};
+pub use playback::{Playback, Replayed};
+pub use statistics::{Detection, Statistics};
+
+use crate::chip::Chip;
+use crate::cpu::{Both, FlatMemory, Hooks, NoHooks};
+use crate::fault::{Fault, Injector};
+use crate::linux::Host;
+use crate::protect::{ChipGroup, GroupMemory, RecordingWriter};
+use crate::random::Jitter;
+use crate::symbols::Symbols;
+use crate::units::{Cycle, Group};
+use first_run::{FirstRun, Halt};
+use protection::Protection;
+
+/// Rounds between looks at the host's clock and the interrupt flag.
+const HOST_CHECK_INTERVAL: u32 = 1024;
+
+/// What the checked group runs on.
+#[derive(Clone)]
+enum System {
+    Flat(Box<FlatMemory>),
+    Chip(Box<Chip>),
+}
+
+impl System {
+    fn chip(&mut self) -> Option<&mut Chip> {
+        if let System::Chip(chip) = self { Some(chip) } else { None }
+    }
+
+    fn with_memory<T>(&mut self, action: impl FnOnce(&mut dyn GroupMemory) -> T) -> T {
+        match self {
+            System::Flat(flat) => action(&mut **flat),
+            System::Chip(chip) => action(&mut ChipGroup { chip, group: Group::Checked }),
+        }
+    }
+}
+
+/// Everything that is simulated on the checked group's side. A clone is a snapshot.
+#[derive(Clone)]
+struct Checked {
+    now: Cycle,
+    first: FirstRun,
+    system: System,
+    injector: Injector,
+    slices: Jitter,
+}
+
+/// What a run touches outside the simulation.
+struct Outside {
+    host: Host,
+    recording: Option<RecordingWriter>,
+}
+
+/// A run in progress.
+pub struct Machine {
+    job: Arc<Job>,
+    symbols: Arc<Symbols>,
+    faults: Vec<Fault>,
+    checked: Checked,
+    protection: Option<Box<Protection>>,
+    outside: Outside,
+    /// Set from outside to end the run at the next verified point.
+    interrupt: Arc<AtomicBool>,
+    started: Instant,
+    rounds: u32,
+    ending: Option<Ending>,
+}
+
+impl Machine {
+    /// Runs to the end, with the replay-run on a second host thread where it can have one.
+    pub fn run(&mut self) -> Result<Ending, Error> {
+        self.protection.iter_mut().for_each(|protection| protection.allow_thread());
+        loop {
+            if let Some(ending) = self.run_until(Cycle::NEVER, &mut NoHooks)? {
+                return Ok(ending);
+            }
+        }
+    }
+
+    /// Runs whole rounds until the clock reaches `cycle` or the run ends. Where it stops changes nothing.
+    pub fn run_until(&mut self, cycle: Cycle, hooks: &mut dyn Hooks) -> Result<Option<Ending>, Error> {
+        while self.ending.is_none() && self.checked.now < cycle {
+            let limit = self.limit_reached();
+            self.ending = match &mut self.protection {
+                Some(protection) => {
+                    protection.round(&self.job, &mut self.checked, &mut self.outside, limit, hooks)?
+                }
+                None => self.checked.unprotected_round(&self.job, &mut self.outside.host, limit, hooks)?,
+            };
+        }
+        // A run that was stopped has no end to record, and its recording says so by being cut short.
+        if let Some(ending) = self.ending.as_ref().filter(|ending| ending.is_the_guests())
+            && let Some(recording) = self.outside.recording.take()
+        {
+            recording.finish(ending.exit_status())?;
+        }
+        Ok(self.ending.clone())
+    }
+
+    fn limit_reached(&mut self) -> Option<Limit> {
+        let job = &self.job;
+        self.rounds = self.rounds.wrapping_add(1);
+        if job.max_instructions.is_some_and(|most| self.checked.first.instructions() >= most) {
+            Some(Limit::Instructions)
+        } else if self.checked.system.with_memory(|memory| memory.backing().touched())
+            > job.settings.memory_limit
+        {
+            Some(Limit::Memory)
+        } else if self.checked.now >= job.max_cycles {
+            Some(Limit::Cycles)
+        } else if self.interrupt.load(Ordering::Relaxed) {
+            Some(Limit::Interrupt)
+        } else {
+            let timeout = job
+                .timeout
+                .filter(|_| self.rounds.is_multiple_of(HOST_CHECK_INTERVAL) || job.mode == Mode::Functional);
+            timeout.filter(|&timeout| self.started.elapsed() >= timeout).map(|_| Limit::Timeout)
+        }
+    }
+
+    pub fn now(&self) -> Cycle {
+        self.checked.now
+    }
+
+    pub fn interrupt_flag(&self) -> Arc<AtomicBool> {
+        self.interrupt.clone()
+    }
+
+    pub fn host(&self) -> &Host {
+        &self.outside.host
+    }
+
+    pub fn symbols(&self) -> &Arc<Symbols> {
+        &self.symbols
+    }
+
+    /// Looks at the checked group's memory.
+    pub fn inspect<T>(&mut self, look: impl FnOnce(&dyn GroupMemory) -> T) -> T {
+        self.checked.system.with_memory(|memory| look(memory))
+    }
+}
+
+impl Checked {
+    /// When the round that starts now ends.
+    fn round_end(&mut self, job: &Job) -> Cycle {
+        let settings = &job.settings;
+        if job.mode == Mode::Functional {
+            // With no timing to perturb, the seed varies the length of the turns.
+            return self.now
+                + (settings.functional_quantum - self.slices.below(settings.functional_quantum / 2 + 1));
+        }
+        round_end(self.now, settings.quantum, settings.span)
+    }
+
+    fn unprotected_round(
+        &mut self,
+        job: &Job,
+        host: &mut Host,
+        limit: Option<Limit>,
+        hooks: &mut dyn Hooks,
+    ) -> Result<Option<Ending>, Error> {
+        if let Some(limit) = limit {
+            return Ok(Some(Ending::Stopped(limit)));
+        }
+        let end = self.round_end(job);
+        self.injector.begin_round(self.now, end, &self.first.cpus, self.system.chip());
+        let hooks = &mut Both(&mut self.injector, hooks);
+        let halt = self.system.with_memory(|memory| self.first.run_round(end, memory, None, host, hooks))?;
+        self.system.chip().into_iter().for_each(|chip| self.injector.end_round(chip));
+        if let Some(Halt::Ended(ending)) = halt {
+            self.now = self.first.last_visit().max(self.now);
+            return Ok(Some(ending));
+        }
+        self.now = end.max(self.first.next_activity());
+        Ok(None)
+    }
+}
+
+/// Slices are counted from the last sampling time, so that none crosses the next.
+fn round_end(now: Cycle, quantum: u64, span: u64) -> Cycle {
+    let into_span = now.0 % span;
+    Cycle(now.0 - into_span) + (into_span - into_span % quantum + quantum).min(span)
+}

@@ -1,0 +1,369 @@
+//! A protected run: segments, their verdicts, checkpoints, output commit and rollback.
+//!
+//! The verified state is kept apart from both groups. It advances only by what a segment was seen
+//! to do in both, and only then does that segment's output leave. Whatever would end the run, a
+//! crash included, is just the end of a segment until that segment is verified.
+
+use std::collections::VecDeque;
+
+use super::first_run::Halt;
+use super::lane::{Apart, Lane};
+use super::redundant::{Redundant, Verdict};
+use super::{Checked, Detection, Ending, Error, Job, Limit, Outside, System};
+use crate::chip::Chip;
+use crate::cpu::{Both, Cpu, Hooks, SavedCpu};
+use crate::linux::{Effects, Kernel};
+use crate::memory::Memory;
+use crate::protect::{Cause, ChipGroup, Forwarding, GroupMemory, Logs, Mismatch, Recorded, Recorder, Scheme};
+use crate::units::{Cycle, Group};
+
+/// A segment ends early once it has logged this much input, which bounds the logs' memory.
+const INPUT_LIMIT: u64 = 8 << 20;
+
+#[derive(Clone)]
+struct Checkpoint {
+    cpus: Vec<SavedCpu>,
+    kernel: Kernel,
+}
+
+/// A segment that the first-run has finished.
+#[derive(Clone)]
+struct Unverified {
+    recorded: Recorded,
+    checkpoint: Checkpoint,
+    effects: Effects,
+    started: Cycle,
+    ended: Cycle,
+}
+
+/// Over the segments that were verified.
+#[derive(Clone, Debug, Default)]
+pub struct Totals {
+    pub segments: u64,
+    pub first_run_cycles: u64,
+    pub checkpoint_cycles: u64,
+    pub checkpointed_bytes: u64,
+    pub blocks: u64,
+    pub orders: u64,
+    pub determinism_log_bytes: u64,
+    pub input_log_bytes: u64,
+    pub result_log_bytes: u64,
+}
+
+#[derive(Clone)]
+enum Phase {
+    Running,
+    /// Too far ahead of the replay-run.
+    Waiting,
+    /// Everything must be verified first.
+    Draining(Halt),
+}
+
+#[derive(Clone)]
+pub struct Protection {
+    pub lane: Lane,
+    pub totals: Totals,
+    pub detections: Vec<Detection>,
+    pub rollbacks: u64,
+    recorder: Recorder,
+    /// Under the pair scheme, by core, this segment's load values.
+    loads: Vec<VecDeque<u64>>,
+    phase: Phase,
+    segment_start: Cycle,
+    unverified: VecDeque<Unverified>,
+    verified: Checkpoint,
+    verified_memory: Memory,
+    /// Rollbacks to the current checkpoint.
+    failures: u64,
+}
+
+/// Runs `action` on the checked group's memory as the scheme wires it.
+fn with_memory<T>(
+    system: &mut System,
+    loads: &mut [VecDeque<u64>],
+    action: impl FnOnce(&mut dyn GroupMemory) -> T,
+) -> T {
+    match system {
+        System::Chip(chip) if !loads.is_empty() => {
+            action(&mut Forwarding { memory: ChipGroup { chip, group: Group::Checked }, queues: loads })
+        }
+        _ => system.with_memory(action),
+    }
+}
+
+impl Protection {
+    /// Takes the first checkpoint, of nothing, and maps the program as the first segment's first step.
+    pub fn start(
+        job: &Job,
+        checked: &mut Checked,
+        own_chip: Option<Chip>,
+        outside: &mut Outside,
+        hooks: &mut dyn Hooks,
+    ) -> Result<Protection, Error> {
+        for group in [Group::Checked, Group::Redundant] {
+            checked.system.chip().map(|chip| chip.take_written(group));
+        }
+        let is_apart = own_chip.is_some();
+        let redundant = Redundant::new(job, own_chip);
+        let verified = checked.checkpoint();
+        let mut recorder = checked.start_recorder(job);
+        checked.system.with_memory(|memory| {
+            checked.first.boot(memory, Some(&mut recorder), &mut outside.host, hooks)
+        })?;
+        Ok(Protection {
+            lane: if is_apart { Lane::Apart(Apart::new(redundant)) } else { Lane::InStep(redundant.into()) },
+            totals: Totals::default(),
+            detections: Vec::new(),
+            rollbacks: 0,
+            recorder,
+            loads: vec![VecDeque::new(); if job.scheme == Scheme::Pair { job.cores } else { 0 }],
+            phase: Phase::Running,
+            segment_start: Cycle(0),
+            unverified: VecDeque::new(),
+            verified,
+            verified_memory: Memory::default(),
+            failures: 0,
+        })
+    }
+
+    pub fn allow_thread(&mut self) {
+        if let Lane::Apart(apart) = &mut self.lane {
+            apart.allow_thread();
+        }
+    }
+
+    pub fn round(
+        &mut self,
+        job: &Job,
+        checked: &mut Checked,
+        outside: &mut Outside,
+        limit: Option<Limit>,
+        hooks: &mut dyn Hooks,
+    ) -> Result<Option<Ending>, Error> {
+        let (now, end) = (checked.now, checked.round_end(job));
+        checked.injector.begin_round(now, end, &checked.first.cpus, checked.system.chip());
+        if matches!(self.phase, Phase::Running) && checked.first.hung.is_none() {
+            self.run_first(job, checked, outside, end, limit, hooks)?;
+        }
+        checked.now = end;
+
+        while let Some(verdict) = self.next_verdict(checked, now, end, hooks) {
+            match verdict {
+                Ok(cycle) => {
+                    if let Some(ending) = self.commit(job, checked, outside, cycle)? {
+                        return Ok(Some(ending));
+                    }
+                }
+                Err(mismatch) => return Ok(self.detect(job, checked, outside, mismatch)),
+            }
+        }
+        if let Some((core, since)) = checked.first.hung {
+            let (cycle, position) =
+                (since + job.settings.watchdog, checked.first.cpus[core.index()].position);
+            let mismatch =
+                Mismatch { cause: Cause::Watchdog, cycle, place: Some((core, position..position)) };
+            return Ok((cycle <= end).then(|| self.detect(job, checked, outside, mismatch)).flatten());
+        }
+        if !matches!(&self.lane, Lane::InStep(redundant) if !redundant.is_idle()) {
+            self.skip_idle_time(job, checked);
+        }
+        Ok(None)
+    }
+
+    fn run_first(
+        &mut self,
+        job: &Job,
+        checked: &mut Checked,
+        outside: &mut Outside,
+        end: Cycle,
+        limit: Option<Limit>,
+        hooks: &mut dyn Hooks,
+    ) -> Result<(), Error> {
+        let Checked { first, system, injector, .. } = checked;
+        let halt = match limit {
+            Some(limit) => Some(Halt::Ended(Ending::Stopped(limit))),
+            None => with_memory(system, &mut self.loads, |memory| {
+                first.run_round(
+                    end,
+                    memory,
+                    Some(&mut self.recorder),
+                    &mut outside.host,
+                    &mut Both(injector, hooks),
+                )
+            })?,
+        };
+        system.chip().into_iter().for_each(|chip| injector.end_round(chip));
+        if first.hung.is_some() {
+            return Ok(());
+        }
+        if let Some(halt) = halt {
+            let ended = first.last_visit().max(checked.now);
+            self.close_segment(job, checked, ended, hooks);
+            self.phase = Phase::Draining(halt);
+        } else if end.0.is_multiple_of(job.settings.span) {
+            if end - self.segment_start < job.settings.segment && self.recorder.input_bytes() < INPUT_LIMIT {
+                system.with_memory(|memory| self.recorder.sample(&first.cpus, memory));
+            } else {
+                self.close_segment(job, checked, end, hooks);
+                if self.unverified.len() as u64 >= job.settings.lead {
+                    self.phase = Phase::Waiting;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Jumps over time in which nothing runs, but not out of a span in which something did.
+    fn skip_idle_time(&self, job: &Job, checked: &mut Checked) {
+        if checked.now.0.is_multiple_of(job.settings.span) && matches!(self.phase, Phase::Running) {
+            checked.now = checked.now.max(checked.first.next_activity());
+        }
+    }
+
+    fn close_segment(&mut self, job: &Job, checked: &mut Checked, ended: Cycle, hooks: &mut dyn Hooks) {
+        let loads = self.loads.iter_mut().map(std::mem::take).collect();
+        let mut recorded =
+            checked.system.with_memory(|memory| self.recorder.close(&mut checked.first.cpus, memory, loads));
+        let loads = std::mem::take(&mut recorded.logs.loads);
+        let mut sent = Logs { loads, ..recorded.logs.clone() };
+        checked.injector.strike_logs(ended, &mut sent);
+
+        let resumed = ended + job.settings.checkpoint_cost(recorded.delta.written_bytes());
+        checked.first.pause(ended, resumed - ended);
+        let effects = checked.first.kernel.take_effects();
+        let started = std::mem::replace(&mut self.segment_start, resumed);
+        self.unverified.push_back(Unverified {
+            recorded,
+            checkpoint: checked.checkpoint(),
+            effects,
+            started,
+            ended,
+        });
+        match &mut self.lane {
+            Lane::InStep(redundant) => redundant.submit(sent, ended),
+            Lane::Apart(apart) => apart.submit(sent, ended, hooks),
+        }
+    }
+
+    fn next_verdict(
+        &mut self,
+        checked: &mut Checked,
+        now: Cycle,
+        end: Cycle,
+        hooks: &mut dyn Hooks,
+    ) -> Option<Verdict> {
+        match &mut self.lane {
+            Lane::InStep(redundant) => redundant.round(now, end, checked.system.chip(), hooks),
+            Lane::Apart(_) if matches!(self.phase, Phase::Running) && checked.first.hung.is_none() => None,
+            Lane::Apart(apart) => apart.next_verdict(),
+        }
+    }
+
+    /// The oldest segment was verified at `cycle`: it becomes the checkpoint, and its output leaves.
+    fn commit(
+        &mut self,
+        job: &Job,
+        checked: &mut Checked,
+        outside: &mut Outside,
+        cycle: Cycle,
+    ) -> Result<Option<Ending>, Error> {
+        let Some(Unverified { recorded, checkpoint, effects, started, ended }) = self.unverified.pop_front()
+        else {
+            return Ok(None);
+        };
+        self.totals.add(job, &recorded, ended - started);
+        recorded.delta.apply(&mut self.verified_memory);
+        (self.verified, self.failures) = (checkpoint, 0);
+        if let Some(recording) = &mut outside.recording {
+            recording.append(&recorded.logs)?;
+        }
+        outside.host.commit(effects)?;
+
+        match std::mem::replace(&mut self.phase, Phase::Running) {
+            Phase::Running => return Ok(None),
+            Phase::Waiting => checked.first.wait_until(cycle),
+            draining @ Phase::Draining(_) if !self.unverified.is_empty() => {
+                self.phase = draining;
+                return Ok(None);
+            }
+            Phase::Draining(Halt::Commit) => checked.first.resume_after_commit(cycle),
+            Phase::Draining(Halt::Ended(ending)) => {
+                checked.now = cycle;
+                return Ok(Some(ending));
+            }
+        }
+        self.segment_start = self.segment_start.max(cycle);
+        Ok(None)
+    }
+
+    /// Rolls both groups back, or gives up.
+    fn detect(
+        &mut self,
+        job: &Job,
+        checked: &mut Checked,
+        outside: &mut Outside,
+        mismatch: Mismatch,
+    ) -> Option<Ending> {
+        let noticed = mismatch.cycle.max(checked.now);
+        let resumed = noticed + job.settings.rollback_cycles;
+        let checkpointed = self.unverified.front().map_or(self.segment_start, |segment| segment.started);
+        // A core that hung did so in the segment that was still open.
+        let ahead = checked
+            .first
+            .hung
+            .filter(|_| mismatch.cause == Cause::Watchdog)
+            .map_or(0, |_| self.unverified.len());
+        let segment = self.totals.segments + ahead as u64;
+        self.detections.push(Detection::new(&mismatch, segment, resumed - checkpointed));
+        self.failures += 1;
+        if self.failures > job.settings.retries {
+            checked.now = noticed;
+            return Some(Ending::Unrecovered);
+        }
+
+        self.rollbacks += 1;
+        self.unverified.clear();
+        self.loads.iter_mut().for_each(VecDeque::clear);
+        outside.host.discard_uncommitted();
+        checked.system.chip().into_iter().for_each(|chip| chip.reset(&self.verified_memory));
+        checked.first.restore(&self.verified.cpus, &self.verified.kernel, resumed);
+        self.lane.with(|redundant| redundant.restore(&self.verified.cpus, &self.verified_memory, resumed));
+        self.lane.forget_verdicts();
+        self.recorder = checked.start_recorder(job);
+        (self.phase, self.segment_start, checked.now) = (Phase::Running, resumed, resumed);
+        None
+    }
+}
+
+impl Checked {
+    fn checkpoint(&self) -> Checkpoint {
+        Checkpoint {
+            cpus: self.first.cpus.iter().map(Cpu::save).collect(),
+            kernel: self.first.kernel.clone(),
+        }
+    }
+
+    fn start_recorder(&mut self, job: &Job) -> Recorder {
+        self.system.with_memory(|memory| {
+            Recorder::start(job.scheme, job.settings.line, &mut self.first.cpus, memory)
+        })
+    }
+}
+
+impl Totals {
+    fn add(&mut self, job: &Job, Recorded { logs, delta, blocks, orders }: &Recorded, cycles: u64) {
+        self.segments += 1;
+        self.first_run_cycles += cycles;
+        self.checkpoint_cycles += job.settings.checkpoint_cost(delta.written_bytes());
+        self.checkpointed_bytes += delta.written_bytes();
+        self.blocks += blocks;
+        self.orders += orders;
+        self.add_logs(logs);
+    }
+
+    pub fn add_logs(&mut self, logs: &Logs) {
+        self.determinism_log_bytes += (logs.periods.len() + logs.orders.len()) as u64;
+        self.input_log_bytes += logs.inputs.len() as u64;
+        self.result_log_bytes += logs.results.len() as u64;
+    }
+}

@@ -1,0 +1,143 @@
+//! Building a machine for a job, arming its faults, and copying it.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::first_run::FirstRun;
+use super::protection::Protection;
+use super::{Checked, Error, Job, Machine, Mode, Outside, System};
+use crate::chip::Chip;
+use crate::cpu::{FlatMemory, NoHooks};
+use crate::fault::{Fault, FaultError, Injector, Mechanism, Site};
+use crate::linux::{Host, Kernel, Parameters};
+use crate::memory::Memory;
+use crate::protect::{Header, RecordingWriter, Scheme};
+use crate::random::Jitter;
+use crate::symbols::Symbols;
+use crate::units::{CoreId, Cycle, Group};
+
+impl Job {
+    fn check(&self) -> Result<(), Error> {
+        if !(1..=CoreId::LIMIT).contains(&self.cores) {
+            return Err(Error::new(format!("a group cannot have {} cores; give it 1 to 32", self.cores)));
+        } else if self.recording.is_some() && self.effective_scheme() != Scheme::Replay {
+            return Err(Error::new(
+                "a recording is made of RepTFD's logs; use --mode protected and --scheme replay",
+            ));
+        }
+        Ok(self.settings.check()?)
+    }
+
+    /// A chip for `group`: the whole of it, with room for the other group, or a half of its own.
+    pub(super) fn chip_for(&self, group: Group) -> Chip {
+        match self.settings.uncore_shared {
+            true => Chip::new(&self.settings, &[Group::Checked, Group::Redundant], self.cores, self.seed),
+            false => Chip::new(&self.settings.half_uncore(), &[group], self.cores, self.seed),
+        }
+    }
+}
+
+impl Machine {
+    /// Loads the program. Nothing of it has run yet.
+    pub fn new(job: Job, mut host: Host) -> Result<Machine, Error> {
+        let started = Instant::now();
+        job.check()?;
+        let settings = &job.settings;
+        let parameters = Parameters {
+            cores: job.cores,
+            frequency: settings.frequency,
+            seed: job.seed,
+            time_slice: settings.time_slice,
+            memory_limit: settings.memory_limit,
+            thread_limit: settings.thread_limit as usize,
+            held_output_limit: settings.held_output_limit,
+        };
+        let kernel = Kernel::new(&job.launch, parameters, &mut host)?;
+        let system = match job.mode {
+            Mode::Functional => System::Flat(FlatMemory::new(Memory::default(), settings.line).into()),
+            Mode::Timed | Mode::Protected => System::Chip(job.chip_for(Group::Checked).into()),
+        };
+        let mut checked = Checked {
+            now: Cycle(0),
+            first: FirstRun::new(&job, kernel),
+            system,
+            injector: Injector::default(),
+            slices: Jitter::new(job.seed, "slices"),
+        };
+        let mut outside = Outside { host, recording: None };
+        let protection = if job.effective_scheme() == Scheme::None {
+            checked
+                .system
+                .with_memory(|memory| checked.first.boot(memory, None, &mut outside.host, &mut NoHooks))?;
+            None
+        } else {
+            let has_own = !settings.uncore_shared && job.scheme == Scheme::Replay;
+            let own_chip = has_own.then(|| job.chip_for(Group::Redundant));
+            Some(Protection::start(&job, &mut checked, own_chip, &mut outside, &mut NoHooks)?.into())
+        };
+
+        let mut machine = Machine {
+            symbols: Arc::new(Symbols::of_file(checked.first.kernel.program_path())),
+            job: Arc::new(job),
+            faults: Vec::new(),
+            checked,
+            protection,
+            outside,
+            interrupt: Arc::default(),
+            started,
+            rounds: 0,
+            ending: None,
+        };
+        machine.job.clone().faults.iter().try_for_each(|fault| machine.inject(fault))?;
+        machine.start_recording()?;
+        Ok(machine)
+    }
+
+    /// Last of all, so that a run that cannot start overwrites nothing.
+    fn start_recording(&mut self) -> Result<(), Error> {
+        let Job { recording: Some(path), launch, cores, seed, settings, .. } = &*self.job else {
+            return Ok(());
+        };
+        let program = self.symbols.path();
+        if path.canonicalize().is_ok_and(|path| path == program) {
+            return Err(Error::new(format!("{} is the program; record to another file", path.display())));
+        }
+        let header = Header {
+            cores: *cores,
+            seed: *seed,
+            settings: settings.to_toml(),
+            program: program.to_string_lossy().into_owned(),
+            arguments: launch
+                .arguments
+                .iter()
+                .map(|argument| argument.to_string_lossy().into_owned())
+                .collect(),
+        };
+        self.outside.recording = Some(RecordingWriter::create(path, &header, self.symbols.file())?);
+        Ok(())
+    }
+
+    /// Adds a fault. The run is the same whenever this is done, as long as it is before the round
+    /// that holds the fault's cycle.
+    pub fn inject(&mut self, fault: &Fault) -> Result<(), FaultError> {
+        let scheme = self.job.effective_scheme();
+        if fault.site == Site::Log && scheme == Scheme::None {
+            return Err(FaultError("an unprotected run has no logs to strike; choose another site".into()));
+        }
+        // A pair's redundant core has no caches of its own.
+        let in_both =
+            scheme == Scheme::Replay || (scheme == Scheme::Pair && fault.site.mechanism() == Mechanism::Core);
+        let groups = &[Group::Checked, Group::Redundant][..1 + usize::from(in_both)];
+        let armed = self.checked.system.with_memory(|memory| {
+            let symbol = |name: &str| self.symbols.find(name, memory.backing().mappings());
+            Injector::prepare(fault, self.faults.len(), self.job.seed, groups, symbol)
+        })?;
+        armed.check(self.job.cores, self.checked.system.chip().as_deref())?;
+        match self.protection.as_mut().filter(|_| armed.group == Group::Redundant) {
+            Some(protection) => protection.lane.with(|redundant| redundant.injector.arm(armed)),
+            None => self.checked.injector.arm(armed),
+        }
+        self.faults.push(fault.clone());
+        Ok(())
+    }
+}

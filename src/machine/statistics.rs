@@ -1,0 +1,311 @@
+//! What a run measured, as `--stats` writes it. `docs/statistics.md` defines each figure.
+
+use serde::{Deserialize, Serialize};
+
+use super::protection::Totals;
+use super::redundant::Redundant;
+use super::{Machine, Mode, System};
+use crate::chip::Chip;
+use crate::cpu::Cpu;
+use crate::fault::Landing;
+use crate::protect::{Cause, Mismatch, ReplayStatistics, Scheme};
+use crate::units::TICKS_PER_CYCLE;
+
+/// What a run measured.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Statistics {
+    pub mode: Mode,
+    pub scheme: Scheme,
+    pub seed: u64,
+    /// `exited`, `killed`, or what else ended the run.
+    pub ending: String,
+    pub exit_code: u8,
+    pub host_seconds: f64,
+    /// Of the checked group, not counting what was executed again.
+    pub instructions: u64,
+    /// From the start to the last commit; none in functional mode.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cycles: Option<u64>,
+    #[serde(flatten)]
+    pub(crate) protection: Option<ProtectionStatistics>,
+    pub(crate) cores: Vec<CoreStatistics>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) uncore: Option<UncoreStatistics>,
+    pub(crate) faults: Vec<FaultReport>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct ProtectionStatistics {
+    pub first_run_cycles: u64,
+    pub replay_cycles: u64,
+    pub checkpoint_cycles: u64,
+    pub checkpointed_bytes: u64,
+    pub segments: u64,
+    pub blocks: u64,
+    pub stalled_blocks: u64,
+    pub stall_cycles: u64,
+    pub order_stall_cycles: u64,
+    pub kernel_stall_cycles: u64,
+    pub orders_recorded: u64,
+    pub determinism_log_bytes: u64,
+    pub result_log_bytes: u64,
+    pub input_log_bytes: u64,
+    pub checksums_compared: u64,
+    pub detections: u64,
+    pub rollbacks: u64,
+    pub detection_reports: Vec<Detection>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Detection {
+    pub cause: Cause,
+    pub cycle: u64,
+    pub segment: u64,
+    pub core: Option<u8>,
+    /// The core's positions, from the last comparison that it passed.
+    pub instructions: Option<[u64; 2]>,
+    /// Since the last fault to land before it. The detector never sees this.
+    pub cycles_from_injection: Option<u64>,
+    /// From the checkpoint to when both groups run again.
+    pub cycles_lost: u64,
+}
+
+impl Detection {
+    pub(super) fn new(mismatch: &Mismatch, segment: u64, cycles_lost: u64) -> Detection {
+        Detection {
+            cause: mismatch.cause,
+            cycle: mismatch.cycle.0,
+            segment,
+            core: mismatch.place.as_ref().map(|(core, _)| core.0),
+            instructions: mismatch.place.as_ref().map(|(_, steps)| [steps.start, steps.end]),
+            cycles_from_injection: None,
+            cycles_lost,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FaultReport {
+    pub fault: String,
+    /// When it landed, unless the run ended first.
+    pub cycle: Option<u64>,
+    pub hit: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct CoreStatistics {
+    pub group: String,
+    pub core: u8,
+    pub instructions: u64,
+    #[serde(flatten)]
+    pub timing: Option<CoreTiming>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct CoreTiming {
+    /// With a thread, and not waiting for another core.
+    pub busy_cycles: u64,
+    pub mispredictions: u64,
+    /// Where the busy cycles went.
+    pub cycle_stack: CycleStack,
+    pub l1d: L1dStatistics,
+    pub l1i: CacheUse,
+    pub l2: CacheUse,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct CycleStack {
+    pub base: u64,
+    pub branch: u64,
+    pub fetch: u64,
+    pub l2: u64,
+    pub coherence: u64,
+    pub memory: u64,
+    pub kernel: u64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct CacheUse {
+    pub accesses: u64,
+    pub misses: u64,
+    pub miss_rate: f64,
+}
+
+impl CacheUse {
+    fn new(accesses: u64, misses: u64) -> CacheUse {
+        CacheUse { accesses, misses, miss_rate: misses as f64 / accesses.max(1) as f64 }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct L1dStatistics {
+    #[serde(flatten)]
+    pub all: CacheUse,
+    pub store_misses: u64,
+    pub writebacks: u64,
+    pub invalidations: u64,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct UncoreStatistics {
+    pub l2_evictions: u64,
+    pub memory_writes: u64,
+    pub link_queue_cycles: u64,
+    pub bank_queue_cycles: u64,
+    pub controller_queue_cycles: u64,
+}
+
+impl UncoreStatistics {
+    pub(super) fn add(&mut self, chip: &Chip) {
+        let counted = chip.uncore_statistics();
+        self.l2_evictions += counted.l2_evictions;
+        self.memory_writes += counted.memory_writes;
+        self.link_queue_cycles += counted.link_queue_cycles;
+        self.bank_queue_cycles += counted.bank_queue_cycles;
+        self.controller_queue_cycles += counted.controller_queue_cycles;
+    }
+}
+
+impl CoreStatistics {
+    pub(super) fn of(cpu: &Cpu, chip: Option<&Chip>, stages: u64) -> CoreStatistics {
+        let timing = chip.map(|chip| {
+            let (caches, cycles) =
+                (chip.cache_statistics(cpu.group, cpu.id), |ticks: u64| ticks / TICKS_PER_CYCLE);
+            let mut stack = CycleStack {
+                base: 0,
+                branch: cpu.mispredictions() * stages,
+                fetch: cycles(caches.fetch_stall_ticks),
+                l2: cycles(caches.l2_stall_ticks),
+                coherence: cycles(caches.coherence_stall_ticks),
+                memory: cycles(caches.memory_stall_ticks),
+                kernel: cycles(cpu.kernel_ticks),
+            };
+            let stalled = stack.branch + stack.fetch + stack.l2 + stack.coherence + stack.memory;
+            stack.base = cycles(cpu.running_ticks).saturating_sub(stalled);
+            let data_misses = caches.load_misses + caches.store_misses;
+            CoreTiming {
+                busy_cycles: stack.base + stalled + stack.kernel,
+                mispredictions: cpu.mispredictions(),
+                cycle_stack: stack,
+                l1d: L1dStatistics {
+                    all: CacheUse::new(cpu.accesses, data_misses),
+                    store_misses: caches.store_misses,
+                    writebacks: caches.writebacks,
+                    invalidations: caches.invalidations,
+                },
+                l1i: CacheUse::new(cpu.instructions(), caches.fetch_misses),
+                l2: CacheUse::new(data_misses + caches.fetch_misses, caches.l2_misses),
+            }
+        });
+        CoreStatistics {
+            group: cpu.group.to_string(),
+            core: cpu.id.0,
+            instructions: cpu.instructions(),
+            timing,
+        }
+    }
+}
+
+impl ProtectionStatistics {
+    pub(super) fn new(
+        totals: &Totals,
+        replay: &ReplayStatistics,
+        detections: Vec<Detection>,
+        rollbacks: u64,
+    ) -> Self {
+        ProtectionStatistics {
+            first_run_cycles: totals.first_run_cycles,
+            replay_cycles: replay.cycles,
+            checkpoint_cycles: totals.checkpoint_cycles,
+            checkpointed_bytes: totals.checkpointed_bytes,
+            segments: totals.segments,
+            blocks: totals.blocks,
+            stalled_blocks: replay.stalled_blocks,
+            stall_cycles: replay.grant_stall_ticks / TICKS_PER_CYCLE,
+            order_stall_cycles: replay.order_stall_ticks / TICKS_PER_CYCLE,
+            kernel_stall_cycles: replay.kernel_stall_ticks / TICKS_PER_CYCLE,
+            orders_recorded: totals.orders,
+            determinism_log_bytes: totals.determinism_log_bytes,
+            result_log_bytes: totals.result_log_bytes,
+            input_log_bytes: totals.input_log_bytes,
+            checksums_compared: replay.checksums_compared,
+            detections: detections.len() as u64,
+            rollbacks,
+            detection_reports: detections,
+        }
+    }
+}
+
+impl Statistics {
+    /// How often the groups were found to differ.
+    pub fn detections(&self) -> u64 {
+        self.protection.as_ref().map_or(0, |protection| protection.detections)
+    }
+
+    /// Everything, as `--stats` writes it.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).unwrap_or_default() + "\n"
+    }
+}
+
+impl Machine {
+    /// The faults that have landed, in order of time.
+    pub fn landings(&mut self) -> Vec<Landing> {
+        let mut landings = self.checked.injector.landings.clone();
+        if let Some(protection) = &mut self.protection {
+            protection.lane.with(|redundant| landings.extend_from_slice(&redundant.injector.landings));
+        }
+        landings.sort_by_key(|landing| (landing.cycle, landing.fault));
+        landings
+    }
+
+    /// The figures so far.
+    pub fn statistics(&mut self) -> Statistics {
+        let landings = self.landings();
+        let report = |(index, fault): (usize, &crate::fault::Fault)| {
+            let landing = landings.iter().find(|landing| landing.fault == index);
+            let (cycle, hit) = landing.map(|landing| (landing.cycle.0, landing.description.clone())).unzip();
+            FaultReport { fault: fault.to_string(), cycle, hit }
+        };
+        let chip = if let System::Chip(chip) = &self.checked.system { Some(&**chip) } else { None };
+        let (job, stages) = (&self.job, self.job.settings.stages);
+        let mut statistics = Statistics {
+            mode: job.mode,
+            scheme: job.effective_scheme(),
+            seed: job.seed,
+            ending: self.ending.as_ref().map_or("unfinished", |ending| ending.name()).to_owned(),
+            exit_code: self.ending.as_ref().map_or(super::ending::OWN_FAILURE, |ending| ending.exit_status()),
+            host_seconds: self.started.elapsed().as_secs_f64(),
+            instructions: self.checked.first.instructions(),
+            cycles: chip.map(|_| self.checked.now.0),
+            protection: None,
+            cores: self.checked.first.cpus.iter().map(|cpu| CoreStatistics::of(cpu, chip, stages)).collect(),
+            uncore: chip.map(|_| UncoreStatistics::default()),
+            faults: self.faults.iter().enumerate().map(report).collect(),
+        };
+        statistics.uncore.iter_mut().zip(chip).for_each(|(uncore, chip)| uncore.add(chip));
+
+        let Some(protection) = self.protection.as_deref_mut() else { return statistics };
+        let mut detections = protection.detections.clone();
+        for detection in &mut detections {
+            let earlier = landings.iter().rev().find(|landing| landing.cycle.0 <= detection.cycle);
+            detection.cycles_from_injection = earlier.map(|landing| detection.cycle - landing.cycle.0);
+        }
+        protection.lane.with(|redundant| {
+            let replay = &redundant.replayer.statistics;
+            statistics.protection =
+                Some(ProtectionStatistics::new(&protection.totals, replay, detections, protection.rollbacks));
+            statistics.add_redundant(redundant, chip.filter(|_| job.scheme == Scheme::Replay), stages);
+        });
+        statistics
+    }
+}
+
+impl Statistics {
+    pub(super) fn add_redundant(&mut self, redundant: &Redundant, shared: Option<&Chip>, stages: u64) {
+        let chip = redundant.own_chip().or(shared);
+        self.cores.extend(redundant.replayer.cpus.iter().map(|cpu| CoreStatistics::of(cpu, chip, stages)));
+        redundant.own_chip().into_iter().for_each(|own| self.uncore.get_or_insert_default().add(own));
+    }
+}

@@ -1,0 +1,138 @@
+//! The memory that a group of cores runs on, whatever kind it is.
+
+use crate::chip::{Cam, Chip, CoreBus, Seat};
+use crate::cpu::{Budget, Cpu, Engine, FlatMemory, Hooks, Stop};
+use crate::memory::{MapChange, Memory};
+use crate::units::{Group, LineAddr, TICKS_PER_CYCLE, VirtAddr};
+
+pub trait GroupMemory {
+    fn run(&mut self, engine: &mut Engine, cpu: &mut Cpu, budget: Budget, hooks: &mut dyn Hooks) -> Stop;
+
+    /// Right for mappings. Caches may hold newer bytes.
+    fn backing(&self) -> &Memory;
+
+    /// Called as a core enters the kernel, which makes its next `sc` fail.
+    fn break_link(&mut self, cpu: &Cpu);
+
+    fn remap(&mut self, cpu: &Cpu, change: &MapChange);
+
+    /// The kernel's read, on `cpu`, of a range that allows it.
+    fn read(&mut self, cpu: &Cpu, address: VirtAddr, bytes: &mut [u8]);
+
+    /// The kernel's write, likewise.
+    fn write(&mut self, cpu: &Cpu, address: VirtAddr, bytes: &[u8]);
+
+    /// The newest bytes, disturbing nothing.
+    fn peek(&self, address: VirtAddr, bytes: &mut [u8]);
+
+    /// Whether these are the group's own bytes, and so worth comparing with the other group's.
+    fn is_independent(&self) -> bool {
+        true
+    }
+
+    fn cam(&mut self) -> Option<&mut Cam> {
+        None
+    }
+
+    /// The lines stored to since the last call.
+    fn take_written(&mut self) -> Vec<LineAddr> {
+        Vec::new()
+    }
+}
+
+/// One group's side of a chip.
+pub struct ChipGroup<'a> {
+    pub chip: &'a mut Chip,
+    pub group: Group,
+}
+
+fn seat(cpu: &Cpu) -> Seat {
+    Seat { group: cpu.group, core: cpu.id }
+}
+
+impl ChipGroup<'_> {
+    pub fn bus(&mut self, cpu: &Cpu) -> CoreBus<'_> {
+        CoreBus { chip: self.chip, seat: seat(cpu) }
+    }
+}
+
+impl GroupMemory for ChipGroup<'_> {
+    fn run(&mut self, engine: &mut Engine, cpu: &mut Cpu, budget: Budget, hooks: &mut dyn Hooks) -> Stop {
+        let mut bus = self.bus(cpu);
+        engine.run(cpu, &mut bus, budget, hooks)
+    }
+
+    fn backing(&self) -> &Memory {
+        self.chip.memory(self.group)
+    }
+
+    fn break_link(&mut self, cpu: &Cpu) {
+        self.chip.break_link(seat(cpu));
+    }
+
+    fn remap(&mut self, cpu: &Cpu, change: &MapChange) {
+        self.chip.remap(seat(cpu), cpu.position, change);
+    }
+
+    fn read(&mut self, cpu: &Cpu, address: VirtAddr, bytes: &mut [u8]) {
+        self.chip.read(seat(cpu), cpu.position, address, bytes);
+    }
+
+    fn write(&mut self, cpu: &Cpu, address: VirtAddr, bytes: &[u8]) {
+        self.chip.write(seat(cpu), cpu.position, address, bytes);
+    }
+
+    fn peek(&self, address: VirtAddr, bytes: &mut [u8]) {
+        self.chip.peek(self.group, address, bytes);
+    }
+
+    fn cam(&mut self) -> Option<&mut Cam> {
+        Some(self.chip.cam(self.group))
+    }
+
+    fn take_written(&mut self) -> Vec<LineAddr> {
+        self.chip.take_written(self.group)
+    }
+}
+
+/// Cycles by which a turn may overrun so that an `ll` can reach its `sc`.
+const LINK_GRACE: u64 = 64;
+
+impl GroupMemory for FlatMemory {
+    fn run(&mut self, engine: &mut Engine, cpu: &mut Cpu, budget: Budget, hooks: &mut dyn Hooks) -> Stop {
+        let mut stop = engine.run(cpu, self, budget, hooks);
+        // The link does not outlast the turn, so with short turns no `sc` would ever succeed.
+        if stop == Stop::Budget && self.is_linked() {
+            stop = engine.run(
+                cpu,
+                self,
+                Budget { clock: cpu.clock + LINK_GRACE * TICKS_PER_CYCLE, ..budget },
+                hooks,
+            );
+        }
+        FlatMemory::break_link(self);
+        stop
+    }
+
+    fn backing(&self) -> &Memory {
+        self.memory()
+    }
+
+    fn break_link(&mut self, _: &Cpu) {}
+
+    fn remap(&mut self, _: &Cpu, change: &MapChange) {
+        FlatMemory::remap(self, change);
+    }
+
+    fn read(&mut self, _: &Cpu, address: VirtAddr, bytes: &mut [u8]) {
+        self.memory().read(address, bytes);
+    }
+
+    fn write(&mut self, _: &Cpu, address: VirtAddr, bytes: &[u8]) {
+        FlatMemory::write(self, address, bytes);
+    }
+
+    fn peek(&self, address: VirtAddr, bytes: &mut [u8]) {
+        self.memory().read(address, bytes);
+    }
+}

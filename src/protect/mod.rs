@@ -1,0 +1,79 @@
+//! RepTFD: recording the first-run, replaying it from the logs alone, and comparing the two.
+//!
+//! A core's progress is its *position*: the steps it has completed, where a step is an instruction
+//! or a whole visit to the kernel. Every log speaks in positions, never in cycles, so a replay may
+//! have any timing at all.
+
+mod checkpoint;
+mod digest;
+mod group_memory;
+mod input_log;
+mod logs;
+mod mismatch;
+mod pair;
+mod recorder;
+mod recording;
+mod replayer;
+mod script;
+mod wire;
+
+pub use checkpoint::Delta;
+pub use group_memory::{ChipGroup, GroupMemory};
+pub use logs::{LogKind, Logs};
+pub use mismatch::{Cause, Mismatch};
+pub use pair::{Forwarding, LoadQueues};
+pub use recorder::{Recorded, Recorder};
+pub use recording::{Header, Item, RecordingError, RecordingReader, RecordingWriter};
+pub use replayer::{Ignore, Progress, ReplayStatistics, Replayer};
+
+use reptfd_isa::Trap;
+
+use crate::cpu::Cpu;
+use crate::settings::Settings;
+use crate::units::TICKS_PER_CYCLE;
+
+/// Steps between the checksums that a core exports.
+pub const CHECKSUM_INTERVAL: u64 = 1024;
+
+/// The position at which a core that is at `position` next exports a checksum.
+pub fn next_checksum(position: u64) -> u64 {
+    (position / CHECKSUM_INTERVAL + 1) * CHECKSUM_INTERVAL
+}
+
+/// Counts a finished visit to the kernel as a step, and as the time that it takes.
+pub fn charge_visit(cpu: &mut Cpu, trap: Option<Trap>, settings: &Settings) {
+    // Reading the cycle counter comes here only to be logged; real hardware does it alone.
+    let in_hardware = matches!(trap, Some(Trap::HardwareRead { .. }));
+    let ticks = if in_hardware { 1 } else { settings.kernel_latency } * TICKS_PER_CYCLE;
+    cpu.clock += ticks;
+    cpu.kernel_ticks += ticks;
+    cpu.position += 1;
+    cpu.interruptions += u64::from(!in_hardware && trap != Some(Trap::Syscall));
+    cpu.leave_block();
+}
+
+/// How a run is protected.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    clap::ValueEnum,
+    serde::Serialize,
+    serde::Deserialize,
+)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Scheme {
+    /// RepTFD: a redundant group replays the checked group, and shares no data with it.
+    #[default]
+    Replay,
+    /// Each redundant core repeats its partner's instructions with its partner's load values.
+    Pair,
+    /// No protection.
+    None,
+}

@@ -1,0 +1,133 @@
+//! The baseline that the paper argues against: per-core redundancy with a load value queue.
+//!
+//! A redundant core takes each loaded value from its partner, so the two agree however wrong the
+//! memory system has made it. It keeps a flat memory of its own only for code and permissions.
+
+use std::collections::VecDeque;
+
+use reptfd_isa::Trap;
+
+use super::{ChipGroup, GroupMemory};
+use crate::chip::Cam;
+use crate::cpu::{Budget, Bus, Cpu, Engine, FlatMemory, HitTable, Hooks, Issue, LostCode, Stop};
+use crate::memory::{MapChange, Memory};
+use crate::units::{LineAddr, VirtAddr};
+
+/// A bus whose every loaded value passes through `forward`.
+struct Tapped<'a, B, F> {
+    bus: &'a mut B,
+    forward: F,
+}
+
+impl<B: Bus, F: FnMut(u64) -> u64> Bus for Tapped<'_, B, F> {
+    fn load(&mut self, issue: Issue<'_>, address: VirtAddr, size: usize) -> Result<u64, Trap> {
+        self.bus.load(issue, address, size).map(&mut self.forward)
+    }
+
+    fn store(&mut self, issue: Issue<'_>, address: VirtAddr, size: usize, value: u64) -> Result<(), Trap> {
+        self.bus.store(issue, address, size, value)
+    }
+
+    fn fetch(&mut self, issue: Issue<'_>, address: VirtAddr) -> Result<u32, Trap> {
+        self.bus.fetch(issue, address)
+    }
+
+    fn set_link(&mut self, address: VirtAddr) {
+        self.bus.set_link(address);
+    }
+
+    fn take_link(&mut self, address: VirtAddr) -> bool {
+        self.bus.take_link(address)
+    }
+
+    fn lost_code(&mut self) -> &mut LostCode {
+        self.bus.lost_code()
+    }
+
+    fn fetcher(&self) -> u32 {
+        self.bus.fetcher()
+    }
+
+    fn hit_table(&mut self) -> HitTable {
+        HitTable::None
+    }
+}
+
+macro_rules! delegate_to {
+    ($inner:ident) => {
+        fn backing(&self) -> &Memory {
+            self.$inner.backing()
+        }
+
+        fn break_link(&mut self, cpu: &Cpu) {
+            GroupMemory::break_link(&mut self.$inner, cpu);
+        }
+
+        fn remap(&mut self, cpu: &Cpu, change: &MapChange) {
+            GroupMemory::remap(&mut self.$inner, cpu, change);
+        }
+
+        fn read(&mut self, cpu: &Cpu, address: VirtAddr, bytes: &mut [u8]) {
+            GroupMemory::read(&mut self.$inner, cpu, address, bytes);
+        }
+
+        fn write(&mut self, cpu: &Cpu, address: VirtAddr, bytes: &[u8]) {
+            GroupMemory::write(&mut self.$inner, cpu, address, bytes);
+        }
+
+        fn peek(&self, address: VirtAddr, bytes: &mut [u8]) {
+            self.$inner.peek(address, bytes);
+        }
+    };
+}
+
+/// The checked group's memory, with each core's loads copied to its queue.
+pub struct Forwarding<'a> {
+    pub memory: ChipGroup<'a>,
+    pub queues: &'a mut [VecDeque<u64>],
+}
+
+impl GroupMemory for Forwarding<'_> {
+    fn run(&mut self, engine: &mut Engine, cpu: &mut Cpu, budget: Budget, hooks: &mut dyn Hooks) -> Stop {
+        let queue = &mut self.queues[cpu.id.index()];
+        let forward = |value| {
+            queue.push_back(value);
+            value
+        };
+        let mut bus = self.memory.bus(cpu);
+        engine.run(cpu, &mut Tapped { bus: &mut bus, forward }, budget, hooks)
+    }
+
+    delegate_to!(memory);
+
+    fn cam(&mut self) -> Option<&mut Cam> {
+        self.memory.cam()
+    }
+
+    fn take_written(&mut self) -> Vec<LineAddr> {
+        self.memory.take_written()
+    }
+}
+
+/// What the redundant cores run on.
+#[derive(Clone)]
+pub struct LoadQueues {
+    pub flat: FlatMemory,
+    /// By core, the values still to come in this segment.
+    pub queues: Vec<VecDeque<u64>>,
+}
+
+impl GroupMemory for LoadQueues {
+    fn run(&mut self, engine: &mut Engine, cpu: &mut Cpu, budget: Budget, hooks: &mut dyn Hooks) -> Stop {
+        let queue = &mut self.queues[cpu.id.index()];
+        // A core that loads more often than its partner has gone astray, and its checksum says so.
+        let forward = |_| queue.pop_front().unwrap_or(0);
+        engine.run(cpu, &mut Tapped { bus: &mut self.flat, forward }, budget, hooks)
+    }
+
+    delegate_to!(flat);
+
+    fn is_independent(&self) -> bool {
+        false
+    }
+}

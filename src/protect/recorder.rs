@@ -1,0 +1,216 @@
+//! Writes the logs of the first-run.
+//!
+//! Block *i* of a core is the steps that it made in sampling span *i*, and has the pending period
+//! [*i*−2, *i*]. So only a conflict with another core's block *i* or *i*−1 needs an execution
+//! order, and those are what the CAM finds. A span in which no core moves is not a span at all.
+
+use std::collections::VecDeque;
+
+use reptfd_isa::Trap;
+
+use super::digest::{self, REGISTER_WORDS, register_words};
+use super::input_log::{END_OF_VISIT, Effect};
+use super::wire::Put;
+use super::{CHECKSUM_INTERVAL, Delta, GroupMemory, Logs, Scheme};
+use crate::chip::Conflict;
+use crate::cpu::{Conditionals, Cpu};
+use crate::linux::Stream;
+use crate::memory::MapChange;
+use crate::units::{CoreId, VirtAddr};
+
+/// A finished segment of the first-run.
+#[derive(Clone, Debug, Default)]
+pub struct Recorded {
+    pub logs: Logs,
+    pub delta: Delta,
+    pub blocks: u64,
+    pub orders: u64,
+}
+
+/// Each position is the last that its stream has mentioned for the core.
+#[derive(Clone, Default)]
+struct CoreLog {
+    segment_start: u64,
+    block_start: u64,
+    order_target: u64,
+    order_source: u64,
+    visit: u64,
+    checksums: Vec<u8>,
+}
+
+#[derive(Clone)]
+pub struct Recorder {
+    scheme: Scheme,
+    line: u64,
+    cores: Vec<CoreLog>,
+    /// The cores that moved in the last span.
+    active: u32,
+    visits: Vec<u8>,
+    changes: Vec<MapChange>,
+    segment: Recorded,
+}
+
+/// A core as it entered the kernel.
+pub struct Entered {
+    registers: [u64; REGISTER_WORDS],
+    thread: Option<u32>,
+}
+
+impl Recorder {
+    /// Starts a segment from where `cpus` are.
+    pub fn start(scheme: Scheme, line: u64, cpus: &mut [Cpu], memory: &mut dyn GroupMemory) -> Recorder {
+        if let Some(cam) = memory.cam() {
+            cam.restart(cpus.iter().map(|cpu| cpu.position));
+        }
+        let core_log = |cpu: &mut Cpu| {
+            cpu.conditionals = Conditionals::Recorded(Vec::new());
+            let at = cpu.position;
+            CoreLog {
+                segment_start: at,
+                block_start: at,
+                order_target: at,
+                order_source: at,
+                visit: at,
+                ..CoreLog::default()
+            }
+        };
+        let cores = cpus.iter_mut().map(core_log).collect();
+        Recorder {
+            scheme,
+            line,
+            cores,
+            active: 0,
+            visits: Vec::new(),
+            changes: Vec::new(),
+            segment: Recorded::default(),
+        }
+    }
+
+    /// The bytes of input logged so far in this segment.
+    pub fn input_bytes(&self) -> u64 {
+        self.visits.len() as u64
+    }
+
+    /// Call when `cpus[core]` has moved, and before any other does.
+    #[inline]
+    pub fn moved(&mut self, cpus: &mut [Cpu], core: CoreId, memory: &mut dyn GroupMemory, in_kernel: bool) {
+        let cpu = &mut cpus[core.index()];
+        if cpu.position.is_multiple_of(CHECKSUM_INTERVAL) {
+            self.cores[core.index()].checksums.extend(std::mem::take(&mut cpu.checksum).to_le_bytes());
+        }
+        self.record_conflicts(cpus, memory, in_kernel);
+    }
+
+    #[inline]
+    fn record_conflicts(&mut self, cpus: &[Cpu], memory: &mut dyn GroupMemory, in_kernel: bool) {
+        let Some(cam) = memory.cam() else { return };
+        for conflict in cam.conflicts.drain(..) {
+            match conflict {
+                // A load value queue makes the order of data accesses irrelevant.
+                Conflict::After { .. } if self.scheme == Scheme::Pair => {}
+                Conflict::After { core, position, source, source_position } => {
+                    self.order(source, source_position, core, position);
+                }
+                Conflict::Everything { core, position } => {
+                    // An idle core's last and next steps are in the kernel, and so already in order.
+                    for other in
+                        cpus.iter().filter(|other| other.id != core && !(in_kernel && other.thread.is_none()))
+                    {
+                        if other.position > self.cores[other.id.index()].segment_start {
+                            self.order(other.id, other.position - 1, core, position);
+                        }
+                        self.order(core, position, other.id, other.position);
+                    }
+                }
+            }
+        }
+    }
+
+    fn order(&mut self, source: CoreId, source_position: u64, target: CoreId, target_position: u64) {
+        let log = &mut self.segment.logs.orders;
+        log.put_number((target.index() * self.cores.len() + source.index()) as u64);
+        log.put_near(&mut self.cores[target.index()].order_target, target_position);
+        log.put_near(&mut self.cores[source.index()].order_source, source_position);
+        self.segment.orders += 1;
+    }
+
+    /// A sampling time.
+    pub fn sample(&mut self, cpus: &[Cpu], memory: &mut dyn GroupMemory) {
+        let moved = cpus.iter().zip(&self.cores).filter(|(cpu, log)| cpu.position != log.block_start);
+        let active = moved.fold(0, |set, (cpu, _)| set | cpu.id.bit());
+        if active == 0 {
+            return;
+        }
+        let log = &mut self.segment.logs.periods;
+        log.put_number((active ^ std::mem::replace(&mut self.active, active)).into());
+        for core in CoreId::each(active) {
+            let position = cpus[core.index()].position;
+            log.put_number(position - std::mem::replace(&mut self.cores[core.index()].block_start, position));
+        }
+        self.segment.blocks += u64::from(active.count_ones());
+        if let Some(cam) = memory.cam() {
+            cam.sample(cpus.iter().map(|cpu| cpu.position));
+        }
+    }
+
+    pub fn begin_visit(&mut self, cpu: &Cpu, trap: Option<Trap>) -> Entered {
+        self.visits.put_number(2 * cpu.id.index() as u64 + u64::from(trap.is_some()));
+        self.visits.put_near(&mut self.cores[cpu.id.index()].visit, cpu.position);
+        self.visits.put_word(digest::of_core(cpu, trap));
+        Entered { registers: register_words(&cpu.registers), thread: cpu.thread }
+    }
+
+    pub fn kernel_read(&mut self, stream: Option<Stream>, address: VirtAddr, bytes: &[u8]) {
+        let (length, digest) = (bytes.len() as u64, digest::of_bytes(bytes));
+        Effect::Read { stream, address, length, digest }.encode(&mut self.visits);
+    }
+
+    pub fn kernel_wrote(&mut self, address: VirtAddr, bytes: &[u8]) {
+        Effect::Write { address, bytes }.encode(&mut self.visits);
+    }
+
+    pub fn kernel_remapped(&mut self, change: MapChange) {
+        Effect::Remap(change.clone()).encode(&mut self.visits);
+        self.changes.push(change);
+    }
+
+    pub fn end_visit(&mut self, cpu: &Cpu, entered: Entered) {
+        for (index, (value, before)) in
+            register_words(&cpu.registers).into_iter().zip(entered.registers).enumerate()
+        {
+            if value != before {
+                Effect::Register { index, value }.encode(&mut self.visits);
+            }
+        }
+        if cpu.thread != entered.thread {
+            Effect::Thread(cpu.thread).encode(&mut self.visits);
+        }
+        self.visits.put_number(END_OF_VISIT);
+    }
+
+    /// Ends the segment, and starts the next.
+    pub fn close(
+        &mut self,
+        cpus: &mut [Cpu],
+        memory: &mut dyn GroupMemory,
+        loads: Vec<VecDeque<u64>>,
+    ) -> Recorded {
+        self.sample(cpus, memory);
+        let mut segment = std::mem::take(&mut self.segment);
+        segment.delta = Delta::capture(memory, std::mem::take(&mut self.changes), self.line);
+        let Logs { inputs, results, .. } = &mut segment.logs;
+        for (cpu, log) in cpus.iter().zip(&mut self.cores) {
+            let failures =
+                if let Conditionals::Recorded(failures) = &cpu.conditionals { &failures[..] } else { &[] };
+            inputs.put_number(failures.len() as u64);
+            failures.iter().for_each(|&position| inputs.put_near(&mut log.segment_start, position));
+            results.put_bytes(&log.checksums);
+            results.put_word(digest::of_core(cpu, None));
+        }
+        inputs.append(&mut self.visits);
+        results.put_word(segment.delta.digest());
+        segment.logs.loads = loads;
+        *self = Recorder::start(self.scheme, self.line, cpus, memory);
+        segment
+    }
+}

@@ -1,0 +1,323 @@
+//! The replay-run: the redundant group, driven by the logs and nothing else.
+//!
+//! Before a step, a core passes up to three gates: the grant for its block, its execution orders,
+//! and its turn in the kernel. A core that cannot pass one has its pause bit set. Each gate opens at
+//! a time on another core's clock, and the waiting core moves its own clock up to that.
+
+mod gates;
+mod visit;
+
+use reptfd_isa::Trap;
+
+use super::script::{CoreScript, Script};
+use super::{CHECKSUM_INTERVAL, Cause, Delta, GroupMemory, Logs, Mismatch, Scheme, digest, next_checksum};
+use crate::cpu::{Budget, Conditionals, Cpu, Engine, EngineKind, Hooks, Profile, SavedCpu, Stop};
+use crate::linux::Stream;
+use crate::random::Jitter;
+use crate::settings::Settings;
+use crate::units::{CoreId, Cycle, Group, TICKS_PER_CYCLE};
+use gates::Grants;
+
+/// Parts of the determinism-log to leave unenforced, to show what they are for.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Ignore {
+    pub orders: bool,
+    pub periods: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct ReplayStatistics {
+    pub checksums_compared: u64,
+    /// In the logs that were decoded.
+    pub blocks: u64,
+    pub orders: u64,
+    /// Blocks that waited for a grant.
+    pub stalled_blocks: u64,
+    pub grant_stall_ticks: u64,
+    pub order_stall_ticks: u64,
+    pub kernel_stall_ticks: u64,
+    /// From each segment's start to its verdict.
+    pub cycles: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Progress {
+    Running,
+    Verified(Cycle),
+    Failed(Mismatch),
+}
+
+/// Why a core's turn ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Turn {
+    OutOfTime,
+    Paused,
+    Finished,
+}
+
+/// One core's way through its script.
+#[derive(Clone, Default)]
+struct Lane {
+    script: CoreScript,
+    /// Whether the block at the front of the script has had its grant.
+    granted: bool,
+    /// When it reached each of the script's releases so far.
+    release_times: Vec<u64>,
+    /// The position before which it has no gate to pass and nothing to report.
+    clear_until: u64,
+    last_compared: u64,
+}
+
+#[derive(Clone)]
+pub struct Replayer {
+    pub cpus: Vec<Cpu>,
+    engine: Engine,
+    settings: Settings,
+    ignore: Ignore,
+    jitter: Jitter,
+    lanes: Vec<Lane>,
+    /// The cores with steps left in this segment.
+    unfinished: u32,
+    grants: Grants,
+    next_visit: usize,
+    last_visit_time: u64,
+    started: Cycle,
+    written_digest: u64,
+    /// What this segment has written to the standard streams, if that is wanted.
+    pub output: Option<Vec<(Stream, Vec<u8>)>>,
+    pub statistics: ReplayStatistics,
+}
+
+impl Replayer {
+    pub fn new(settings: &Settings, engine: EngineKind, scheme: Scheme, cores: usize, seed: u64) -> Replayer {
+        Replayer {
+            cpus: CoreId::all(cores).map(|core| Cpu::new(Group::Redundant, core)).collect(),
+            engine: Engine::new(settings, engine, Profile::Checksummed),
+            settings: settings.clone(),
+            ignore: Ignore { orders: false, periods: scheme == Scheme::Pair },
+            jitter: Jitter::new(seed, "redundant turns"),
+            lanes: Vec::new(),
+            unfinished: 0,
+            grants: Grants::default(),
+            next_visit: 0,
+            last_visit_time: 0,
+            started: Cycle(0),
+            written_digest: 0,
+            output: None,
+            statistics: ReplayStatistics::default(),
+        }
+    }
+
+    pub fn ignore(&mut self, ignore: Ignore) {
+        self.ignore = ignore;
+    }
+
+    /// Takes over `other`'s decoded and translated code, which saves only time.
+    pub fn inherit_code(&mut self, other: &mut Replayer) {
+        self.engine.inherit_code(&mut other.engine);
+    }
+
+    pub fn restore(&mut self, saved: &[SavedCpu], now: Cycle) {
+        for (cpu, saved) in self.cpus.iter_mut().zip(saved) {
+            cpu.restore(saved);
+            cpu.clock = now.ticks();
+        }
+    }
+
+    /// Starts to replay a segment, no earlier than `available`.
+    pub fn begin(&mut self, logs: &Logs, available: Cycle) -> Result<(), Mismatch> {
+        self.started = self.cpus.iter().map(Cpu::now).fold(available, Cycle::max);
+        let malformed = |_| Mismatch { cause: Cause::Log, cycle: self.started, place: None };
+        let script = Script::decode(logs, &self.cpus).map_err(malformed)?;
+        self.grants = Grants::new(script.blocks_in_span);
+        (self.next_visit, self.written_digest, self.unfinished) = (0, script.written_digest, 0);
+        self.lanes.clear();
+        for (cpu, mut script) in self.cpus.iter_mut().zip(script.cores) {
+            cpu.clock = self.started.ticks();
+            cpu.conditionals = Conditionals::Dictated(std::mem::take(&mut script.failed_conditionals));
+            self.statistics.blocks += script.blocks.len() as u64;
+            self.statistics.orders += script.orders.len() as u64;
+            if self.ignore.orders {
+                script.orders.clear();
+            }
+            self.unfinished |= if script.blocks.is_empty() { 0 } else { cpu.id.bit() };
+            self.lanes.push(Lane { script, last_compared: cpu.position, ..Lane::default() });
+        }
+        Ok(())
+    }
+
+    /// When the segment in progress started.
+    pub fn started(&self) -> Cycle {
+        self.started
+    }
+
+    /// Runs every core up to `end`, or the segment to its verdict.
+    pub fn run_round(&mut self, end: Cycle, memory: &mut dyn GroupMemory, hooks: &mut dyn Hooks) -> Progress {
+        let progress = self.take_turns(end, memory, hooks).unwrap_or_else(Progress::Failed);
+        if let Progress::Verified(cycle) | Progress::Failed(Mismatch { cycle, .. }) = progress {
+            self.statistics.cycles += cycle - self.started;
+        }
+        progress
+    }
+
+    fn take_turns(
+        &mut self,
+        end: Cycle,
+        memory: &mut dyn GroupMemory,
+        hooks: &mut dyn Hooks,
+    ) -> Result<Progress, Mismatch> {
+        let first = self.jitter.below(self.cpus.len() as u64) as u32;
+        let (mut waiting, mut out_of_time) = (self.unfinished, false);
+        // A core that is paused gets another turn as long as any other core moves.
+        while waiting != 0 {
+            let mut moved = false;
+            for core in CoreId::each_from(waiting, first) {
+                let before = self.cpus[core.index()].position;
+                let turn = self.take_turn(core, end.ticks(), memory, hooks)?;
+                moved |= self.cpus[core.index()].position != before;
+                out_of_time |= turn == Turn::OutOfTime;
+                waiting &= !if turn == Turn::Paused { 0 } else { core.bit() };
+                self.unfinished &= !if turn == Turn::Finished { core.bit() } else { 0 };
+            }
+            if !moved {
+                break;
+            }
+        }
+        match CoreId::each(self.unfinished).min_by_key(|core| !self.cpus[core.index()].is_hung()) {
+            None => self.compare_boundary(memory).map(Progress::Verified),
+            Some(_) if out_of_time => Ok(Progress::Running),
+            Some(stuck) => {
+                Err(Mismatch { cycle: end + self.settings.watchdog, ..self.mismatch(Cause::Watchdog, stuck) })
+            }
+        }
+    }
+
+    #[inline]
+    fn take_turn(
+        &mut self,
+        core: CoreId,
+        end: u64,
+        memory: &mut dyn GroupMemory,
+        hooks: &mut dyn Hooks,
+    ) -> Result<Turn, Mismatch> {
+        let index = core.index();
+        loop {
+            let (cpu, lane) = (&self.cpus[index], &self.lanes[index]);
+            if cpu.is_hung() {
+                return Ok(Turn::Paused);
+            } else if cpu.clock >= end {
+                return Ok(Turn::OutOfTime);
+            } else if cpu.position >= lane.clear_until {
+                if !self.pass_gates(core) {
+                    return Ok(Turn::Paused);
+                } else if self.cpus[index].clock >= end {
+                    return Ok(Turn::OutOfTime);
+                }
+                self.lanes[index].clear_until = self.next_event(core);
+            }
+
+            let (before, lane) = (self.cpus[index].position, &self.lanes[index]);
+            let visit = lane
+                .script
+                .visits
+                .front()
+                .filter(|visit| visit.position <= before)
+                .map(|visit| visit.trapped);
+            let budget = Budget { clock: end, position: lane.clear_until };
+            let trap = if visit == Some(false) { None } else { self.execute(core, budget, memory, hooks) };
+            match (visit, trap) {
+                _ if self.cpus[index].is_hung() => continue,
+                (Some(false), _) | (Some(true), Some(_)) => self.visit_kernel(core, trap, memory)?,
+                (None, None) => {}
+                (Some(true), None) if self.cpus[index].position == before => {}
+                (Some(true), None) | (None, Some(_)) => return Err(self.mismatch(Cause::Trap, core)),
+            }
+            if self.cpus[index].position == self.lanes[index].clear_until {
+                self.report(core)?;
+                if self.lanes[index].script.blocks.is_empty() {
+                    return Ok(Turn::Finished);
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn execute(
+        &mut self,
+        core: CoreId,
+        budget: Budget,
+        memory: &mut dyn GroupMemory,
+        hooks: &mut dyn Hooks,
+    ) -> Option<Trap> {
+        let cpu = &mut self.cpus[core.index()];
+        let started = cpu.clock;
+        let stop = memory.run(&mut self.engine, cpu, budget, hooks);
+        cpu.running_ticks += if cpu.is_hung() { 0 } else { cpu.clock - started };
+        if let Stop::Trap(trap) = stop { Some(trap) } else { None }
+    }
+
+    /// The next position at which the core has a gate to pass or something to report.
+    fn next_event(&self, core: CoreId) -> u64 {
+        let (position, lane) = (self.cpus[core.index()].position, &self.lanes[core.index()]);
+        let events = [
+            lane.script.blocks.front().map(|block| block.end),
+            lane.script.orders.front().map(|order| order.position),
+            lane.script.releases.get(lane.release_times.len()).copied(),
+            lane.script.visits.front().map(|visit| visit.position),
+        ];
+        // One that is due now, or that a damaged log puts in the past, is over after one step.
+        events.into_iter().flatten().fold(next_checksum(position), u64::min).max(position + 1)
+    }
+
+    /// Compares a checksum, releases other cores and grants, as far as the core's position calls for it.
+    fn report(&mut self, core: CoreId) -> Result<(), Mismatch> {
+        let (cpu, lane) = (&mut self.cpus[core.index()], &mut self.lanes[core.index()]);
+        while lane
+            .script
+            .releases
+            .get(lane.release_times.len())
+            .is_some_and(|&release| release <= cpu.position)
+        {
+            lane.release_times.push(cpu.clock);
+        }
+        if let Some(block) = lane.script.blocks.pop_front_if(|block| block.end <= cpu.position) {
+            self.grants.finish_block(block.span, cpu.clock);
+            lane.granted = false;
+        }
+        if cpu.position.is_multiple_of(CHECKSUM_INTERVAL) {
+            self.statistics.checksums_compared += 1;
+            if lane.script.checksums.pop_front() != Some(std::mem::take(&mut cpu.checksum)) {
+                return Err(self.mismatch(Cause::Checksum, core));
+            }
+            lane.last_compared = cpu.position;
+        }
+        Ok(())
+    }
+
+    /// A flip can lie unread across a boundary, and must not get into a checkpoint.
+    fn compare_boundary(&mut self, memory: &mut dyn GroupMemory) -> Result<Cycle, Mismatch> {
+        let cycle = self.cpus.iter().map(Cpu::now).fold(self.started, Cycle::max);
+        for (cpu, Lane { script, .. }) in self.cpus.iter().zip(&self.lanes) {
+            let all_used = script.visits.is_empty() && script.checksums.is_empty();
+            if !all_used || digest::of_core(cpu, None) != script.final_digest {
+                return Err(Mismatch { cycle, ..self.mismatch(Cause::Boundary, cpu.id) });
+            }
+        }
+        let written = Delta::capture(memory, Vec::new(), self.settings.line);
+        if memory.is_independent() && written.digest() != self.written_digest {
+            return Err(Mismatch { cause: Cause::Boundary, cycle, place: None });
+        }
+        let resumed = cycle + self.settings.checkpoint_cost(written.written_bytes());
+        self.cpus.iter_mut().for_each(|cpu| cpu.clock = resumed.0 * TICKS_PER_CYCLE);
+        Ok(cycle)
+    }
+
+    fn mismatch(&self, cause: Cause, core: CoreId) -> Mismatch {
+        let cpu = &self.cpus[core.index()];
+        Mismatch {
+            cause,
+            cycle: cpu.now(),
+            place: Some((core, self.lanes[core.index()].last_compared..cpu.position)),
+        }
+    }
+}

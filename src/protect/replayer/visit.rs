@@ -1,0 +1,59 @@
+//! Repeating a visit to the kernel from the input log.
+
+use reptfd_isa::{Access, Trap};
+
+use super::Replayer;
+use crate::protect::digest::{self, register_words, registers_from};
+use crate::protect::input_log::Effect;
+use crate::protect::{Cause, GroupMemory, Mismatch, charge_visit};
+use crate::units::{CoreId, VirtAddr};
+
+impl Replayer {
+    pub(super) fn visit_kernel(
+        &mut self,
+        core: CoreId,
+        trap: Option<Trap>,
+        memory: &mut dyn GroupMemory,
+    ) -> Result<(), Mismatch> {
+        self.repeat_visit(core, trap, memory).ok_or_else(|| self.mismatch(Cause::SystemCall, core))
+    }
+
+    /// `None` if the kernel would not have found what it found in the first-run.
+    fn repeat_visit(&mut self, core: CoreId, trap: Option<Trap>, memory: &mut dyn GroupMemory) -> Option<()> {
+        let cpu = &mut self.cpus[core.index()];
+        let visit = self.lanes[core.index()].script.visits.pop_front()?;
+        (visit.position == cpu.position && visit.digest == digest::of_core(cpu, trap)).then_some(())?;
+        memory.break_link(cpu);
+
+        let limit = self.settings.memory_limit;
+        let allows = |memory: &dyn GroupMemory, address: VirtAddr, length: u64, access| {
+            (length <= limit && memory.backing().mappings().first_denied(address, length, access).is_none())
+                .then_some(())
+        };
+        let mut registers = register_words(&cpu.registers);
+        for effect in visit.effects {
+            match effect {
+                Effect::Read { stream, address, length, digest } => {
+                    allows(memory, address, length, Access::Load)?;
+                    let mut bytes = vec![0; length as usize];
+                    memory.read(cpu, address, &mut bytes);
+                    (digest::of_bytes(&bytes) == digest || !memory.is_independent()).then_some(())?;
+                    if let Some((output, stream)) = self.output.as_mut().zip(stream) {
+                        output.push((stream, bytes));
+                    }
+                }
+                Effect::Write { address, bytes } => {
+                    allows(memory, address, bytes.len() as u64, Access::Store)?;
+                    memory.write(cpu, address, &bytes);
+                }
+                Effect::Remap(change) => memory.remap(cpu, &change),
+                Effect::Register { index, value } => registers[index] = value,
+                Effect::Thread(thread) => cpu.thread = thread,
+            }
+        }
+        cpu.registers = registers_from(&registers);
+        (self.next_visit, self.last_visit_time) = (visit.number + 1, cpu.clock);
+        charge_visit(cpu, trap, &self.settings);
+        Some(())
+    }
+}

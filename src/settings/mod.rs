@@ -1,0 +1,213 @@
+//! Every setting, in one table: its key, default, range and meaning.
+
+mod file;
+mod rules;
+mod values;
+
+pub use values::{ChecksumKind, parse_size};
+use values::{Count, Flag, Frequency, Kind, Size};
+
+use crate::text;
+
+/// A setting that is unknown, out of range, or at odds with another.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct SettingsError(String);
+
+const KB: u64 = 1 << 10;
+const MB: u64 = 1 << 20;
+const GB: u64 = 1 << 30;
+
+/// A row of the table.
+struct Entry {
+    key: &'static str,
+    help: &'static str,
+    get: fn(&Settings) -> String,
+    set: fn(&mut Settings, &str) -> Result<(), String>,
+}
+
+macro_rules! settings {
+    ($( #[doc = $help:literal] $key:literal $field:ident: $type:ty = $default:expr, $kind:expr; )*) => {
+        /// The parameters of the chip, the protection scheme and the emulator.
+        ///
+        /// The defaults are the paper's Godson-3. `reptfd config` lists the keys.
+        #[derive(Clone, Debug, PartialEq, Eq)]
+        pub struct Settings {
+            $( #[doc = $help] pub(crate) $field: $type, )*
+        }
+
+        impl Default for Settings {
+            fn default() -> Settings {
+                Settings { $( $field: $default, )* }
+            }
+        }
+
+        const ENTRIES: &[Entry] = &[$(
+            Entry {
+                key: $key,
+                help: $help,
+                get: |settings| $kind.show(settings.$field),
+                set: |settings, text| $kind.parse(text).map(|value| settings.$field = value),
+            },
+        )*];
+    };
+}
+
+settings! {
+    /// The most cycles that a core runs before the next has its turn; 1 is the slow reference.
+    "quantum" quantum: u64 = 256, Count(1..=1 << 20);
+    /// The sampling span, in cycles.
+    "span" span: u64 = 512, Count(1..=1 << 20);
+    /// Cycles of the first-run between checkpoints.
+    "segment" segment: u64 = 262_144, Count(1..=1 << 30);
+    /// The first-run waits while this many finished segments are unverified.
+    "lead" lead: u64 = 3, Count(1..=64);
+    /// Rollbacks to one checkpoint before the run stops; with 0 the first mismatch stops it.
+    "retries" retries: u64 = 5, Count(0..=1000);
+    /// Cycles without an answer, or without progress in a replay, that count as a detection.
+    "watchdog" watchdog: u64 = 10_000, Count(1..=1 << 30);
+    /// "crc32c" of whole results, stores and control flow, or the paper's "xor32" of 32-bit results.
+    "checksum" checksum: ChecksumKind = ChecksumKind::Crc32c, ChecksumKind::NAMES;
+    /// Bytes in a line of every cache.
+    "line" line: u64 = 32, Size(1..=4 * KB);
+    /// The chip's clock, which turns cycles into the guest's time.
+    "frequency" frequency: u64 = 1_000_000_000, Frequency(1_000_000..=100_000_000_000);
+    /// Each miss takes up to this many cycles more, drawn from the seed.
+    "jitter" jitter: u64 = 1, Count(0..=10_000);
+
+    /// Instructions fetched and issued in a cycle.
+    "core.width" width: u64 = 4, Count(1..=16);
+    /// Instructions in flight; misses this close can overlap.
+    "core.window" window: u64 = 64, Count(1..=1024);
+    /// Misses in flight.
+    "core.miss_queue" miss_queue: u64 = 8, Count(1..=64);
+    /// Pipeline stages, and so the cycles that a mispredicted branch costs.
+    "core.stages" stages: u64 = 9, Count(0..=100);
+    /// Integer units; they also resolve branches.
+    "core.integer_units" integer_units: u64 = 2, Count(1..=16);
+    /// Floating-point units; they also run multimedia instructions.
+    "core.fp_units" fp_units: u64 = 2, Count(1..=16);
+    /// Load and store units.
+    "core.memory_units" memory_units: u64 = 1, Count(1..=16);
+    /// Cycles for an integer multiplication.
+    "core.multiply_latency" multiply_latency: u64 = 4, Count(1..=1000);
+    /// Cycles for an integer division, which holds its unit.
+    "core.divide_latency" divide_latency: u64 = 20, Count(1..=1000);
+
+    /// Cycles for an addition, multiplication, comparison or conversion.
+    "fpu.latency" fp_latency: u64 = 4, Count(1..=1000);
+    /// Cycles for a multiply-add.
+    "fpu.madd_latency" madd_latency: u64 = 6, Count(1..=1000);
+    /// Cycles for a division, which holds its unit.
+    "fpu.divide_latency" fp_divide_latency: u64 = 18, Count(1..=1000);
+    /// Cycles for a square root, which holds its unit.
+    "fpu.sqrt_latency" sqrt_latency: u64 = 30, Count(1..=1000);
+    /// Round madd.fmt once, as GCC assumes of Loongson-3, and not twice, as MIPS64r2 and QEMU do.
+    "fpu.fused_madd" fused_madd: bool = false, Flag;
+
+    /// Each core's data cache.
+    "l1d.size" l1d_size: u64 = 32 * KB, Size(1..=4 * MB);
+    /// Its associativity; replacement is least recently used.
+    "l1d.ways" l1d_ways: u64 = 4, Count(1..=64);
+    /// Load-to-use cycles of a hit; a floating-point load takes one more.
+    "l1d.latency" l1d_latency: u64 = 3, Count(1..=1000);
+    /// Cycles that an L1 takes to answer an invalidation or a recall.
+    "l1d.probe_latency" probe_latency: u64 = 10, Count(0..=10_000);
+
+    /// Each core's instruction cache.
+    "l1i.size" l1i_size: u64 = 64 * KB, Size(1..=4 * MB);
+    /// Its associativity; replacement is first in, first out.
+    "l1i.ways" l1i_ways: u64 = 4, Count(1..=64);
+
+    /// The shared cache, all banks together.
+    "l2.size" l2_size: u64 = 8 * MB, Size(1..=256 * MB);
+    /// Banks, interleaved by line and spread over the nodes.
+    "l2.banks" l2_banks: u64 = 16, Count(1..=256);
+    /// Its associativity; replacement is least recently used.
+    "l2.ways" l2_ways: u64 = 4, Count(1..=64);
+    /// Load-to-use cycles from an idle bank on the core's own node.
+    "l2.latency" l2_latency: u64 = 30, Count(1..=10_000);
+    /// Cycles for which a request keeps its bank busy.
+    "l2.occupancy" l2_occupancy: u64 = 2, Count(1..=64);
+
+    /// Nodes across the mesh; each is a crossbar for its cores, banks and memory controller.
+    "noc.width" noc_width: u64 = 2, Count(1..=8);
+    /// Nodes down the mesh.
+    "noc.height" noc_height: u64 = 2, Count(1..=8);
+    /// Cycles from one node to the next.
+    "noc.hop_latency" hop_latency: u64 = 1, Count(0..=1000);
+    /// Bytes that a link carries in a cycle.
+    "noc.link_bytes" link_bytes: u64 = 16, Size(4..=256);
+
+    /// Memory controllers.
+    "memory.controllers" controllers: u64 = 4, Count(1..=64);
+    /// Load-to-use cycles from an idle controller on the core's own node.
+    "memory.latency" memory_latency: u64 = 120, Count(1..=100_000);
+    /// Cycles for which a line keeps its controller busy: 32 bytes over 64-bit DDR at 333 MHz.
+    "memory.occupancy" memory_occupancy: u64 = 6, Count(1..=64);
+
+    /// With false, each group has half the uncore, and the replay-run has a host thread of its own.
+    "uncore.shared" uncore_shared: bool = true, Flag;
+
+    /// Cycles that a group pauses at each checkpoint.
+    "checkpoint.cycles" checkpoint_cycles: u64 = 100, Count(0..=1 << 30);
+    /// Further cycles for each KB that the segment wrote.
+    "checkpoint.cycles_per_kb" checkpoint_cycles_per_kb: u64 = 4, Count(0..=1 << 20);
+
+    /// Cycles to restore both groups; they also restart with empty caches.
+    "rollback.cycles" rollback_cycles: u64 = 10_000, Count(0..=1 << 30);
+
+    /// Cycles for a system call, an interrupt or a change of thread.
+    "kernel.latency" kernel_latency: u64 = 200, Count(1..=1 << 20);
+    /// Cycles that a thread keeps its core while another waits.
+    "kernel.time_slice" time_slice: u64 = 1_000_000, Count(100..=1 << 40);
+
+    /// The most instructions that a core runs in one turn in functional mode.
+    "functional.quantum" functional_quantum: u64 = 20_000, Count(1..=1 << 30);
+
+    /// Times that a block is interpreted before it is translated.
+    "jit.threshold" jit_threshold: u64 = 40, Count(0..=1 << 30);
+
+    /// Memory that the guest may touch.
+    "limit.memory" memory_limit: u64 = 4 * GB, Size(MB..=1024 * GB);
+    /// Threads alive at once.
+    "limit.threads" thread_limit: u64 = 4096, Count(1..=1 << 20);
+    /// Output held back before a segment is ended early to release it.
+    "limit.held_output" held_output_limit: u64 = 16 * MB, Size(1..=GB);
+}
+
+impl Settings {
+    /// Changes one setting, as `--set KEY=VALUE` does.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<(), SettingsError> {
+        let value = value.trim().trim_matches(['"', '\'']);
+        (entry(key)?.set)(self, value)
+            .map_err(|expected| SettingsError(format!("{key} cannot be \"{value}\": it must be {expected}")))
+    }
+
+    /// One setting's value, as TOML.
+    pub fn get(&self, key: &str) -> Result<String, SettingsError> {
+        Ok((entry(key)?.get)(self))
+    }
+
+    /// Applies `KEY=VALUE`.
+    pub(crate) fn assign(&mut self, assignment: &str) -> Result<(), SettingsError> {
+        let (key, value) = assignment.split_once('=').ok_or_else(|| {
+            SettingsError(format!("\"{assignment}\" has no value: write KEY=VALUE, as in l1d.size=64KB"))
+        })?;
+        self.set(key.trim(), value)
+    }
+
+    /// Every key with its value, as TOML.
+    pub(crate) fn pairs(&self) -> impl Iterator<Item = (&'static str, String)> {
+        ENTRIES.iter().map(|entry| (entry.key, (entry.get)(self)))
+    }
+}
+
+fn entry(key: &str) -> Result<&'static Entry, SettingsError> {
+    ENTRIES.iter().find(|entry| entry.key == key).ok_or_else(|| {
+        let nearest = text::nearest(key, ENTRIES.iter().map(|entry| entry.key));
+        SettingsError(format!(
+            "there is no setting \"{key}\"; did you mean {nearest}? `reptfd config` lists them all"
+        ))
+    })
+}

@@ -1,0 +1,77 @@
+//! What the settings must satisfy together to describe a chip that can exist.
+
+use super::{Settings, SettingsError};
+
+macro_rules! require {
+    ($rule:expr, $($message:tt)*) => {
+        if !$rule {
+            return Err(SettingsError(format!($($message)*)));
+        }
+    };
+}
+
+impl Settings {
+    /// Names the first rule that the settings break.
+    pub fn check(&self) -> Result<(), SettingsError> {
+        let &Settings { line, quantum, span, segment, l2_size, l2_banks, l2_ways, .. } = self;
+        require!(
+            line.is_power_of_two() && (16..=256).contains(&line),
+            "line is {line}, but a line must be a power of two from 16 to 256 bytes"
+        );
+        require!(
+            quantum <= span,
+            "span ({span}) is shorter than quantum ({quantum}), but no slice may cross a sampling time; \
+             set quantum to {span} or less"
+        );
+        require!(
+            span <= segment,
+            "segment ({segment}) is shorter than span ({span}); it must hold at least one"
+        );
+        for (cache, size, ways) in [
+            ("l1d", self.l1d_size, self.l1d_ways),
+            ("l1i", self.l1i_size, self.l1i_ways),
+            ("l2", l2_size, l2_ways),
+        ] {
+            require!(
+                size.is_multiple_of(ways * line) && (size / ways / line).is_power_of_two(),
+                "{cache}.size ({size}) must be {cache}.ways ({ways}) x line ({line}) x a power of two"
+            );
+        }
+        let sets = l2_size / l2_ways / line;
+        require!(
+            l2_banks.is_power_of_two() && l2_banks <= sets,
+            "l2.banks is {l2_banks}, but it must be a power of two and no more than the L2's {sets} sets"
+        );
+        let (l1, l2, memory) = (self.l1d_latency, self.l2_latency, self.memory_latency);
+        require!(
+            l1 <= l2 && l2 <= memory,
+            "each latency includes the one before, so l1d.latency ({l1}), l2.latency ({l2}) and \
+             memory.latency ({memory}) must not decrease"
+        );
+        let nodes = self.noc_width * self.noc_height;
+        require!(
+            self.uncore_shared || [nodes, l2_banks, self.controllers].iter().all(|n| n.is_multiple_of(2)),
+            "uncore.shared=false halves the uncore, so the nodes, l2.banks and memory.controllers must be even"
+        );
+        Ok(())
+    }
+
+    /// The cycles that a group pauses to checkpoint `written` bytes.
+    pub(crate) fn checkpoint_cost(&self, written: u64) -> u64 {
+        self.checkpoint_cycles + written.div_ceil(1024) * self.checkpoint_cycles_per_kb
+    }
+
+    /// The part of the chip that one group has to itself when the uncore is not shared.
+    pub(crate) fn half_uncore(&self) -> Settings {
+        let mut half = self.clone();
+        if half.noc_height.is_multiple_of(2) {
+            half.noc_height /= 2;
+        } else {
+            half.noc_width /= 2;
+        }
+        half.l2_size /= 2;
+        half.l2_banks /= 2;
+        half.controllers /= 2;
+        half
+    }
+}

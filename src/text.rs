@@ -1,0 +1,62 @@
+//! Reading what users type: files however an editor saved them, and names that may be misspelt.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+/// No settings, suite or campaign file is anywhere near this long.
+const SIZE_LIMIT: u64 = 1 << 20;
+
+/// Reads a UTF-8 or UTF-16 file, with or without a byte-order mark, and with any line ends.
+pub fn read(path: &Path) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(SIZE_LIMIT + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > SIZE_LIMIT {
+        return Err(io::Error::other("it is larger than 1 MiB, the limit for a text file"));
+    }
+    let text =
+        decode(&bytes).ok_or_else(|| io::Error::other("it is not UTF-8 or UTF-16; save it as UTF-8"))?;
+    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+fn decode(bytes: &[u8]) -> Option<String> {
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        let (pairs, []) = bytes.as_chunks() else { return None };
+        char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>().ok()
+    };
+    // These files start with an ASCII character, so a zero beside it gives UTF-16 away.
+    match bytes {
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => utf16(u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => utf16(u16::from_be_bytes),
+        _ => String::from_utf8(bytes.to_vec()).ok(),
+    }
+}
+
+/// The line, counting from one, that holds byte `offset`.
+pub fn line_of(text: &str, offset: usize) -> usize {
+    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+}
+
+/// The known name that `typed` is most likely meant to be.
+pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
+    let typed: String = typed.to_lowercase().chars().take(64).collect();
+    let score = |name: &&str| (strsim::normalized_damerau_levenshtein(&typed, name) * 1000.0) as u32;
+    known.into_iter().max_by_key(score).unwrap_or_default()
+}
+
+/// A whole number in decimal or `0x` hexadecimal, with optional underscores.
+pub fn number(text: &str) -> Option<u64> {
+    let digits = text.trim().replace('_', "");
+    match digits.strip_prefix("0x").or_else(|| digits.strip_prefix("0X")) {
+        Some(hexadecimal) => u64::from_str_radix(hexadecimal, 16).ok(),
+        None => digits.parse().ok(),
+    }
+}
+
+/// `1234567` as `1,234,567`.
+pub fn grouped(number: u64) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+    }
+}
