@@ -22,6 +22,8 @@ mod scheduler;
 mod signal;
 mod strace;
 mod sysroot;
+#[cfg(test)]
+mod tests;
 mod thread;
 mod timers;
 
