@@ -192,22 +192,16 @@ impl Kernel {
             return self.attention.fill(Cycle::NEVER);
         }
         for core in CoreId::all(self.parameters.cores) {
-            let signalled = self.running(core).is_some_and(|tid| self.has_signal(tid));
+            let has_business = |tid| self.scheduler.thread(tid).unfinished.is_some() || self.has_signal(tid);
+            let takes_answers = core == self.last_entered && self.held.has_answers();
+            let is_urgent = takes_answers || self.running(core).is_some_and(has_business);
             self.attention[core.index()] =
-                if signalled { Cycle(0) } else { self.scheduler.next_switch(core) };
+                if is_urgent { Cycle(0) } else { self.scheduler.next_switch(core) };
         }
         let alarm = self.next_timeout().min(self.next_input_probe());
         if alarm < Cycle::NEVER {
             let attention = &mut self.attention[self.scheduler.timekeeper().index()];
             *attention = alarm.min(*attention);
-        }
-        for (core, thread) in
-            CoreId::all(self.parameters.cores).map(|core| (core, self.scheduler.running(core)))
-        {
-            let in_a_call = thread.is_some_and(|tid| self.scheduler.thread(tid).unfinished.is_some());
-            if in_a_call || (core == self.last_entered && self.held.has_answers()) {
-                self.attention[core.index()] = Cycle(0);
-            }
         }
     }
 

@@ -324,7 +324,6 @@ impl Protection {
         self.rollbacks += 1;
         self.unverified.clear();
         self.loads.iter_mut().for_each(VecDeque::clear);
-        outside.host.discard_uncommitted();
         checked.system.chip().into_iter().for_each(|chip| chip.reset(&self.verified_memory));
         checked.first.restore(&self.verified.cpus, &self.verified.kernel, resumed);
         self.lane.with(|redundant| redundant.restore(&self.verified.cpus, &self.verified_memory, resumed));

@@ -36,6 +36,7 @@ const TCSETS: u32 = 0x540e;
 const TCSETSW: u32 = 0x540f;
 const TCSETSF: u32 = 0x5410;
 const TIOCGWINSZ: u32 = 0x4008_7468;
+const TIOCSWINSZ: u32 = 0x8008_7467;
 const TIOCGPGRP: u32 = 0x4004_7477;
 const TIOCSPGRP: u32 = 0x8004_7476;
 const TIOCGSID: u32 = 0x7416;
@@ -143,6 +144,11 @@ impl Entry<'_> {
             TIOCGWINSZ => {
                 let size = stream.window_size().map_err(Errno::from)?;
                 self.write_bytes(argument, size.map(u16::to_le_bytes).as_flattened())?;
+            }
+            TIOCSWINSZ => {
+                let [fields] = self.read_words(argument)?;
+                let size = [0, 16, 32, 48].map(|shift| (fields >> shift) as u16);
+                return self.ask_host(Request::SetWindowSize { stream, size }, 0);
             }
             TIOCGPGRP | TIOCGSID => self.write_u32(argument, PID)?,
             // `tcdrain`: the output is out once it is committed.

@@ -129,9 +129,7 @@ impl Entry<'_> {
         let limit = self.kernel.parameters.memory_limit;
         let fits = self.kernel.process.mapped_files.cost().saturating_add(more) <= limit;
         if !fits {
-            self.kernel
-                .held
-                .warn(format!("a file mapping fails with ENOMEM: the memory limit is {limit} bytes"));
+            self.kernel.held.warn(format!("a file mapping fails with ENOMEM: limit.memory is {limit} bytes"));
         }
         require(fits, Errno::ENOMEM)
     }

@@ -61,7 +61,7 @@ impl Entry<'_> {
     }
 
     /// The highest gap that fits.
-    fn find_room(&self, length: u64) -> Result<VirtAddr, Errno> {
+    pub(super) fn find_room(&self, length: u64) -> Result<VirtAddr, Errno> {
         let mut end = self.kernel.process.program.mmap_top;
         for mapping in self.port.mappings().iter().rev() {
             if mapping.end.0 + length <= end.0 {

@@ -1,6 +1,7 @@
 //! System calls, one file a family.
 
 mod control;
+mod copy;
 mod epoll;
 mod futex;
 mod locks;
@@ -84,8 +85,8 @@ impl Entry<'_> {
                 }
             }
             lseek => call!(lseek(a, b, c)),
-            sendfile => call!(copy_between_files(b, c, a, 0, d)),
-            copy_file_range => call!(copy_between_files(a, b, c, d, e)),
+            sendfile => call!(copy(b, c, a, 0, d)),
+            copy_file_range => call!(copy(a, b, c, d, e)),
             truncate => call!(truncate(a, b)),
             ftruncate => call!(ftruncate(a, b)),
             fallocate => call!(fallocate(a, b, c, d)),

@@ -44,9 +44,7 @@ impl Entry<'_> {
         }
         let limit = self.kernel.parameters.thread_limit;
         if self.kernel.scheduler.threads().len() >= limit {
-            self.kernel
-                .held
-                .warn(format!("creating a thread fails with EAGAIN: the thread limit is {limit}"));
+            self.kernel.held.warn(format!("creating a thread fails with EAGAIN: limit.threads is {limit}"));
             return Err(Errno::EAGAIN.into());
         }
         let mut registers = self.port.registers().clone();

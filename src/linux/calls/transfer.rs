@@ -61,7 +61,7 @@ impl Entry<'_> {
         if progress > 0 { Ok(progress) } else { Err(Errno::EAGAIN.into()) }
     }
 
-    fn set_offset(&mut self, fd: Fd, offset: u64) -> Result<(), Errno> {
+    pub(super) fn set_offset(&mut self, fd: Fd, offset: u64) -> Result<(), Errno> {
         self.kernel.descriptors.get_mut(fd)?.offset = offset;
         if self.kernel.descriptors.channel(fd)? == Descriptors::STDIN {
             self.kernel.held.move_stdin(offset);
@@ -69,7 +69,12 @@ impl Entry<'_> {
         Ok(())
     }
 
-    fn read_file(&mut self, file: &FileHandle, offset: u64, length: u64) -> Result<Vec<u8>, Errno> {
+    pub(super) fn read_file(
+        &mut self,
+        file: &FileHandle,
+        offset: u64,
+        length: u64,
+    ) -> Result<Vec<u8>, Errno> {
         let length = length.min(self.kernel.parameters.memory_limit);
         self.write_back_file(file.id, offset, length);
         self.kernel.held.read(file, offset, length, self.host)
@@ -210,47 +215,11 @@ impl Entry<'_> {
         Ok(offset)
     }
 
-    fn regular_file(&self, fd: Fd, for_writing: bool) -> Result<FileHandle, Errno> {
+    pub(super) fn regular_file(&self, fd: Fd, for_writing: bool) -> Result<FileHandle, Errno> {
         let open = self.kernel.descriptors.get(fd)?;
         let Object::File(file) = &open.object else { return Err(Errno::EINVAL) };
         require(if for_writing { open.is_writable() } else { open.is_readable() }, Errno::EBADF)
             .map(|()| file.clone())
-    }
-
-    /// `sendfile` and `copy_file_range`, between regular files only: other output has to pass
-    /// through guest memory to be compared and recorded, and callers fall back on that.
-    pub(super) fn copy_between_files(
-        &mut self,
-        from: Fd,
-        from_offset: VirtAddr,
-        to: Fd,
-        to_offset: VirtAddr,
-        length: u64,
-    ) -> CallResult {
-        let (source, destination) = (self.regular_file(from, false)?, self.regular_file(to, true)?);
-        require(self.kernel.descriptors.get(to)?.flags & O_APPEND == 0, Errno::EINVAL)?;
-        if self.kernel.held.room() == 0 {
-            return Err(self.retry_after_commit().into());
-        }
-        let ends = [(from, from_offset), (to, to_offset)];
-        let mut offsets = [0; 2];
-        for (offset, (fd, address)) in offsets.iter_mut().zip(ends) {
-            [*offset] = self.read_optional(address)?.unwrap_or([self.kernel.descriptors.get(fd)?.offset]);
-            require(*offset as i64 >= 0, Errno::EINVAL)?;
-        }
-        let bytes = self.read_file(&source, offsets[0], length.min(self.kernel.held.room()))?;
-        let count = bytes.len() as u64;
-        if count > 0 {
-            require(offsets[1] + count <= FILE_SIZE_LIMIT, Errno::EFBIG)?;
-            self.write_file(&destination, offsets[1], bytes, None);
-        }
-        for (offset, (fd, address)) in offsets.into_iter().zip(ends) {
-            match address {
-                VirtAddr(0) => self.set_offset(fd, offset + count)?,
-                _ => self.write_words(address, &[offset + count])?,
-            }
-        }
-        Ok(count)
     }
 
     fn resize(&mut self, file: FileHandle, size: u64) -> CallResult {

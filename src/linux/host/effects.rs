@@ -41,6 +41,10 @@ pub enum Request {
         settings: TerminalSettings,
         discard_input: bool,
     },
+    SetWindowSize {
+        stream: StreamHandle,
+        size: [u16; 4],
+    },
     /// Bytes from any of these streams, each with the size of the guest's read. `None` waits for ever.
     Input {
         streams: Vec<(StreamHandle, u64)>,

@@ -178,10 +178,6 @@ impl Host {
         Ok(())
     }
 
-    /// For after a rollback. Uncommitted effects live only in the kernel and in `Effects`, so
-    /// dropping those has already left nothing here to forget.
-    pub fn discard_uncommitted(&mut self) {}
-
     fn apply(&mut self, effect: &Effect) -> Result<(), HostError> {
         if let Effect::Write { file, time, .. } | Effect::Resize { file, time, .. } = effect
             && let Ok(before) = self.files().describe(file)
@@ -250,6 +246,9 @@ impl Host {
             Request::Input { streams, patience } => Answer::Input(streams::fetch(streams, *patience)),
             Request::SetTerminal { stream, settings, discard_input } => {
                 Answer::Done(stream.set_terminal(settings, *discard_input).map_err(Errno::from))
+            }
+            Request::SetWindowSize { stream, size } => {
+                Answer::Done(stream.set_window_size(*size).map_err(Errno::from))
             }
             Request::Change(change, now) => match self.files_mut().change(change) {
                 Ok(opened) => {

@@ -123,9 +123,7 @@ impl FileSystem for RealFiles {
     }
 
     fn open(&self, path: &Path, mode: OpenMode) -> Result<FileHandle, Errno> {
-        // A mapping or a held write may need the contents of a file opened only for writing.
-        let with_reading = self.open_with(path, open_flags(OpenMode { read: true, ..mode }), 0);
-        with_reading.or_else(|_| self.open_with(path, open_flags(mode), 0))
+        self.open_with(path, open_flags(mode), 0)
     }
 
     fn describe(&self, file: &FileHandle) -> Result<Metadata, Errno> {

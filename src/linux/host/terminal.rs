@@ -72,6 +72,13 @@ impl StreamHandle {
         Ok([size.ws_row, size.ws_col, size.ws_xpixel, size.ws_ypixel])
     }
 
+    pub(super) fn set_window_size(&self, [ws_row, ws_col, ws_xpixel, ws_ypixel]: [u16; 4]) -> io::Result<()> {
+        Ok(termios::tcsetwinsize(
+            self.descriptor()?,
+            termios::Winsize { ws_row, ws_col, ws_xpixel, ws_ypixel },
+        )?)
+    }
+
     pub(super) fn set_terminal(&self, settings: &TerminalSettings, discard_input: bool) -> io::Result<()> {
         let word = |index: usize| u32::from_le_bytes(settings.as_chunks().0[index]);
         let mut host = termios::tcgetattr(self.descriptor()?)?;

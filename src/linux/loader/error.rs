@@ -61,7 +61,7 @@ pub enum Problem {
     Feature { feature: &'static str, option: &'static str },
     #[error("is a damaged ELF file ({0}); copy or build it again")]
     Malformed(&'static str),
-    #[error("has more contents than the memory limit of {0} bytes; raise the limit")]
+    #[error("has more contents than the memory limit of {0} bytes; raise limit.memory")]
     TooLarge(u64),
     #[error(
         "needs the interpreter {}, which is not in {}; name the folder that holds the MIPS64 libraries with -L \

@@ -86,7 +86,7 @@ impl Pending {
         Ok(())
     }
 
-    /// The oldest of the lowest-numbered signal in `wanted`.
+    /// The lowest-numbered pending signal in `wanted`.
     pub fn first(&self, wanted: SignalSet) -> Option<Signal> {
         Signal::new((self.set & wanted).trailing_zeros() as i32 + 1).ok()
     }

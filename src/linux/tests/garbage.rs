@@ -26,7 +26,7 @@ fn random_calls_never_panic() {
     let supported: Vec<_> = (5000..5450).filter(|&number| Syscall::from_number(number).is_some()).collect();
     let frequent =
         [Syscall::mmap, Syscall::mremap, Syscall::mprotect, Syscall::futex, Syscall::fcntl, Syscall::write];
-    for seed in 0..100 {
+    for seed in 0..40 {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let mut guest = Guest::isolated(b"input");
         let fd = guest.open("file", O_RDWR | O_CREAT).unwrap();

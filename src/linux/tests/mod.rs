@@ -23,7 +23,8 @@ const DATA: u64 = 0x1_2000_0000;
 const DATA_SIZE: u64 = 0x10_0000;
 const HELD_LIMIT: u64 = 0x8000;
 
-/// A core with flat memory, in which a byte that is not listed is zero.
+/// A core with flat memory, in which a byte that is not listed is zero. That is slow, so it takes
+/// only small writes.
 #[derive(Clone, Default)]
 struct FlatPort {
     now: Cycle,
@@ -76,6 +77,9 @@ impl Port for FlatPort {
     }
 
     fn write(&mut self, address: VirtAddr, bytes: &[u8]) -> Result<(), BadAddress> {
+        if bytes.len() as u64 > 4 * HELD_LIMIT {
+            return Err(BadAddress);
+        }
         self.mappings
             .first_denied(address, bytes.len() as u64, Access::Store)
             .map_or(Ok(()), |_| Err(BadAddress))?;
@@ -199,7 +203,7 @@ impl Guest {
 
     /// Commits and enters the kernel for as long as it asks. Returns whether a thread then runs.
     fn settle(&mut self) -> bool {
-        for _ in 0..1000 {
+        for _ in 0..20 {
             let (attention, running) = (self.kernel.attention(CORE), self.kernel.running(CORE).is_some());
             match self.kernel.status() {
                 Status::AwaitsCommit => self.commit(),

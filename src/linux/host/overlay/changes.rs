@@ -160,12 +160,14 @@ impl Overlay {
     }
 
     fn rename(&mut self, from: &Path, to: &Path, replace: bool) -> Result<(), Errno> {
-        let ((from, file), (to, occupant)) = (self.find(from, false)?, self.walk(to, false)?);
+        let ((from, file), (to, occupant)) = (self.walk(from, false)?, self.walk(to, false)?);
+        let file = file.ok_or(Errno::ENOENT)?;
         require(replace || occupant.is_none(), Errno::EEXIST)?;
         if occupant.as_ref().is_some_and(|occupant| occupant.metadata.id == file.metadata.id) {
             return Ok(());
         }
         require(!to.starts_with(&from), Errno::EINVAL)?;
+        require(!from.starts_with(&to), Errno::ENOTEMPTY)?;
         self.check_parent(&from)?;
         self.check_parent(&to)?;
         if let Some(occupant) = occupant {
