@@ -1,4 +1,22 @@
-//! A MIPS64 user-mode emulator that protects programs as RepTFD does.
+//! Runs MIPS64 (Loongson) Linux programs on a timed model of the Godson-3, and protects them by
+//! replay as RepTFD does.
+//!
+//! This flips a bit of a stack pointer, and gets the fault-free output all the same:
+//!
+//! ```
+//! use reptfd::Job;
+//!
+//! let job = Job::new("guest/demo/demo.elf").cores(4).seed(7);
+//! let (_, clean) = job.clone().run_isolated(b"")?;
+//!
+//! let fault = "site=gpr,cycle=500000,reg=sp,bit=9".parse()?;
+//! let (statistics, output) = job.inject(fault).run_isolated(b"")?;
+//! assert_eq!(statistics.detections(), 1);
+//! assert_eq!(output, clean);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![warn(missing_docs)]
 
 mod chip;
 #[doc(hidden)]
@@ -15,3 +33,8 @@ mod settings;
 mod symbols;
 mod text;
 mod units;
+
+pub use fault::{Fault, FaultError, Site};
+pub use machine::{Error, Job, Mode, Statistics};
+pub use protect::Scheme;
+pub use settings::{Settings, SettingsError};

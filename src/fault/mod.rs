@@ -10,7 +10,7 @@ mod strike;
 use std::fmt;
 
 pub use injector::{Injector, Landing};
-pub use spec::{Fault, FaultError, Location};
+pub use spec::{Fault, FaultError};
 
 use crate::chip::Store;
 

@@ -15,12 +15,17 @@ use crate::units::TICKS_PER_CYCLE;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Statistics {
+    /// The run's mode.
     pub mode: Mode,
+    /// The scheme in force: none, unless the mode is protected.
     pub scheme: Scheme,
+    /// The run's seed.
     pub seed: u64,
     /// `exited`, `killed`, or what else ended the run.
     pub ending: String,
+    /// The status that `reptfd` exits with.
     pub exit_code: u8,
+    /// From loading the program to its end.
     pub host_seconds: f64,
     /// Of the checked group, not counting what was executed again.
     pub instructions: u64,
