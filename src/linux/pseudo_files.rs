@@ -48,12 +48,15 @@ impl Entry<'_> {
             ["dev", "stdin"] => PseudoFile::Descriptor(0),
             ["dev", "stdout"] => PseudoFile::Descriptor(1),
             ["dev", "stderr"] => PseudoFile::Descriptor(2),
+            ["dev", "fd"] => self.process_file(self.tid, &["fd"])?,
             ["dev", "fd", name] => match self.process_file(self.tid, &["fd", name]) {
                 // A shell's process substitution hands us a pipe by this name.
                 Err(_) if self.host.metadata(path, true)?.file_type() == FileType::Fifo => return Ok(None),
                 found => found?,
             },
-            ["proc", "self"] => PseudoFile::Link(format!("/proc/{PID}").into()),
+            ["proc", "self"] if !path.as_os_str().as_encoded_bytes().ends_with(b"/") => {
+                PseudoFile::Link(format!("/proc/{PID}").into())
+            }
             ["proc", "self", ref rest @ ..] => self.process_file(PID, rest)?,
             ["proc", "thread-self", ref rest @ ..] => self.process_file(self.tid, rest)?,
             ["proc", pid, ref rest @ ..] if pid.parse() == Ok(PID) => self.process_file(PID, rest)?,
