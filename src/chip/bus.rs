@@ -5,7 +5,7 @@ use reptfd_isa::{Access, Trap};
 use super::coherence::Transaction;
 use super::protocol::{Unanswered, Want};
 use super::{Chip, Seat};
-use crate::cpu::{Bus, HitTable, Issue, LineState, LostCode, Slot};
+use crate::cpu::{Bus, HitTable, Inspect, Issue, LineState, LostCode, Slot};
 use crate::memory::pieces;
 use crate::units::{Cycle, LineAddr, TICKS_PER_CYCLE, VirtAddr};
 
@@ -57,6 +57,10 @@ impl Bus for CoreBus<'_> {
 
     fn fetcher(&self) -> u32 {
         self.seat.core.bit()
+    }
+
+    fn inspect(&mut self) -> &mut dyn Inspect {
+        self
     }
 
     fn hit_table(&mut self) -> HitTable {

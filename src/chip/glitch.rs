@@ -40,12 +40,14 @@ pub struct Glitch {
 
 #[derive(Clone, Default)]
 pub struct Glitches {
-    /// Set while either list below has anything, so that a healthy chip tests one flag.
+    /// Set while messages are waited for, delayed or kept, so that a healthy chip tests one flag.
     active: bool,
     waiting: Vec<Glitch>,
     delayed: Vec<(Message, Vec<u8>)>,
     struck: Vec<(usize, Message, Cycle)>,
     just_delayed: Option<Message>,
+    /// Every timed message, while a core is watched.
+    pub(super) kept: Option<Vec<Message>>,
 }
 
 impl Glitches {
@@ -73,8 +75,13 @@ impl Glitches {
         Some(late)
     }
 
+    pub(super) fn keep_messages(&mut self, keep: bool) {
+        self.kept = keep.then(Vec::new);
+        self.update();
+    }
+
     fn update(&mut self) {
-        self.active = !self.waiting.is_empty() || !self.delayed.is_empty();
+        self.active = !self.waiting.is_empty() || !self.delayed.is_empty() || self.kept.is_some();
     }
 }
 
@@ -123,6 +130,7 @@ impl Chip {
         bytes: &mut [u8],
     ) -> Result<(), Unanswered> {
         use MessageKind::{Data, MemoryRead, MemoryWrite, Request, Writeback};
+        self.glitches.kept.iter_mut().for_each(|kept| kept.push(*message));
         let Message { kind, line, seat } = *message;
         let in_controller = matches!(kind, MemoryRead | MemoryWrite);
         let to_bank = matches!(kind, Request | Writeback);

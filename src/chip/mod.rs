@@ -11,6 +11,7 @@ mod cam;
 mod coherence;
 mod glitch;
 mod group;
+mod inspect;
 mod l1i;
 mod l2;
 mod overlap;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use reptfd_isa::Trap;
 
-use super::Dependences;
+use super::{Dependences, Inspect};
 use crate::units::VirtAddr;
 
 /// When an access is made, and by which instruction.
@@ -46,6 +46,8 @@ pub trait Bus {
 
     /// Stays valid while the bus lives. An engine must always be given the same kind.
     fn hit_table(&mut self) -> HitTable;
+
+    fn inspect(&mut self) -> &mut dyn Inspect;
 }
 
 /// Code that was fetched and must be fetched again before it runs: evicted, written or unmapped.

@@ -8,7 +8,7 @@ use reptfd_isa::Trap;
 use super::code_cache::CodeCache;
 use super::interpreter::{self, Outcome, Rules};
 use super::jit::Translator;
-use super::{Bus, Cpu, Hooks, NoHooks};
+use super::{Bus, Cpu, Hooks, NoHooks, Watch};
 use crate::settings::Settings;
 use crate::units::{TICKS_PER_CYCLE, VirtAddr};
 
@@ -100,12 +100,18 @@ impl Engine {
             let cycles = budget.clock.saturating_sub(cpu.clock).div_ceil(TICKS_PER_CYCLE);
             budget.position = budget.position.min(cpu.position + cycles);
         }
-        let ran = if hooks.watches(cpu) {
-            self.run_blocks::<dyn Bus, _, false>(cpu, bus, budget, hooks)
+        let watch = hooks.watch(cpu);
+        let mut trap = if watch == Watch::Steps {
+            bus.inspect().keep_messages(true);
+            self.run_blocks::<dyn Bus, _, false>(cpu, bus, budget, hooks).err()
         } else {
-            self.run_blocks::<B, _, true>(cpu, bus, budget, &mut NoHooks)
+            self.run_blocks::<B, _, true>(cpu, bus, budget, &mut NoHooks).err()
         };
-        ran.map_or_else(Stop::Trap, |()| Stop::Budget)
+        if watch != Watch::Nothing {
+            hooks.turn_ended(cpu, &mut trap, bus.inspect());
+            bus.inspect().keep_messages(false);
+        }
+        trap.map_or(Stop::Budget, Stop::Trap)
     }
 
     fn run_blocks<B: Bus + ?Sized, H: Hooks + ?Sized, const TRANSLATE: bool>(
@@ -141,6 +147,7 @@ impl Engine {
                 ran?;
                 continue;
             }
+            hooks.block(cpu, &block.instructions, cpu.block_offset, bus.inspect());
             while interpreter::step(cpu, block, bus, hooks, self.rules, budget.clock)? == Outcome::InsideBlock
                 && cpu.position < budget.position
             {}

@@ -6,8 +6,8 @@
 
 use reptfd_isa::{Access, Trap};
 
-use super::{Bus, HitTable, Issue, LostCode};
-use crate::memory::{LineSet, MapChange, Memory, PAGE_SIZE, pieces};
+use super::{Bus, HitTable, Inspect, Issue, LostCode, Peek};
+use crate::memory::{LineSet, MapChange, Mappings, Memory, PAGE_SIZE, pieces};
 use crate::units::{LineAddr, VirtAddr};
 
 /// In each of the two tables.
@@ -140,6 +140,22 @@ impl FlatMemory {
     }
 }
 
+impl Peek for FlatMemory {
+    fn mappings(&self) -> &Mappings {
+        self.memory.mappings()
+    }
+
+    fn look(&self, address: VirtAddr, bytes: &mut [u8]) {
+        self.memory.read(address, bytes);
+    }
+}
+
+impl Inspect for FlatMemory {
+    fn poke(&mut self, _: u64, address: VirtAddr, bytes: &[u8]) {
+        self.write(address, bytes);
+    }
+}
+
 impl Bus for FlatMemory {
     #[inline]
     fn load(&mut self, _: Issue<'_>, address: VirtAddr, size: usize) -> Result<u64, Trap> {
@@ -177,6 +193,10 @@ impl Bus for FlatMemory {
 
     fn fetcher(&self) -> u32 {
         1
+    }
+
+    fn inspect(&mut self) -> &mut dyn Inspect {
+        self
     }
 
     fn hit_table(&mut self) -> HitTable {

@@ -1,9 +1,13 @@
-//! Watching a core instruction by instruction. A watched core is interpreted, on the same schedule.
+//! Watching the cores. A watched core is interpreted, on the same schedule, so watching changes no
+//! result and no cycle count. A hook that blocks pauses the machine at exactly that point.
 
-use reptfd_isa::{Access, Instruction};
+use std::ops::Range;
+
+use reptfd_isa::{Access, Instruction, Trap};
 
 use super::Cpu;
-use crate::units::{Cycle, VirtAddr};
+use crate::memory::Mappings;
+use crate::units::{CoreId, Cycle, Group, LineAddr, VirtAddr};
 
 /// An instruction that is about to run.
 #[derive(Clone, Copy, Debug)]
@@ -20,11 +24,96 @@ pub enum Proceed {
     Refetch,
 }
 
-pub trait Hooks {
-    /// Asked as a core starts to run. If false, it runs at full speed and nothing else is called.
-    fn watches(&mut self, cpu: &Cpu) -> bool;
+/// How closely one turn of a core is watched.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Watch {
+    Nothing,
+    /// It runs at full speed, and `turn_ended` follows.
+    Turn,
+    /// Every hook is called.
+    Steps,
+}
 
-    fn before(&mut self, _cpu: &mut Cpu, _step: Step) -> Proceed {
+/// A group's memory, as its caches hold it. Looking disturbs nothing.
+pub trait Peek {
+    fn mappings(&self) -> &Mappings;
+
+    /// Whatever the permissions; what is not mapped reads as zeros.
+    fn look(&self, address: VirtAddr, bytes: &mut [u8]);
+
+    /// Returns false, with nothing read, unless the guest could load all of it.
+    fn try_look(&self, address: VirtAddr, bytes: &mut [u8]) -> bool {
+        let allowed = self.mappings().first_denied(address, bytes.len() as u64, Access::Load).is_none();
+        allowed.then(|| self.look(address, bytes)).is_some()
+    }
+
+    fn doubleword(&self, address: VirtAddr) -> Option<u64> {
+        let mut bytes = [0; 8];
+        self.try_look(address, &mut bytes).then(|| u64::from_le_bytes(bytes))
+    }
+}
+
+/// A message of the coherence protocol.
+#[derive(Clone, Copy, Debug)]
+pub struct Sent {
+    pub kind: &'static str,
+    pub line: LineAddr,
+    /// The core that sends or receives it.
+    pub core: CoreId,
+}
+
+/// The memory of a core that is running.
+pub trait Inspect: Peek {
+    /// Writes a range that allows stores, as the step at `position`.
+    fn poke(&mut self, position: u64, address: VirtAddr, bytes: &[u8]);
+
+    /// Starts or stops keeping the messages that misses cause.
+    fn keep_messages(&mut self, _keep: bool) {}
+
+    /// Moves the messages kept so far to the end of `messages`.
+    fn take_messages(&mut self, _messages: &mut Vec<Sent>) {}
+}
+
+/// What happens between turns. It is told whether or not anything is watched.
+#[derive(Clone)]
+pub enum Notice<'a> {
+    EntersKernel {
+        cpu: &'a Cpu,
+        trap: Option<Trap>,
+        memory: &'a dyn Peek,
+    },
+    LeavesKernel {
+        cpu: &'a Cpu,
+        memory: &'a dyn Peek,
+    },
+    /// An execution order for `cpu`'s step at `position` was recorded, or obeyed.
+    Order {
+        cpu: &'a Cpu,
+        position: u64,
+        source: CoreId,
+        source_position: u64,
+    },
+    /// A redundant core has just waited at a gate.
+    Stall {
+        cpu: &'a Cpu,
+        gate: &'static str,
+        ticks: u64,
+    },
+    /// The first-run has closed a segment, or the replay-run has verified one.
+    Segment {
+        group: Group,
+        cycles: Range<Cycle>,
+    },
+}
+
+pub trait Hooks {
+    /// Asked as a core starts a turn.
+    fn watch(&mut self, cpu: &Cpu) -> Watch;
+
+    /// The core starts on these instructions, or goes on with them from the one at `offset`.
+    fn block(&mut self, _cpu: &Cpu, _instructions: &[Instruction], _offset: usize, _: &mut dyn Inspect) {}
+
+    fn before(&mut self, _cpu: &mut Cpu, _step: Step, _: &mut dyn Inspect) -> Proceed {
         Proceed::Execute
     }
 
@@ -35,13 +124,21 @@ pub trait Hooks {
     fn result(&mut self, value: u64) -> u64 {
         value
     }
+
+    /// The instruction completed. One that traps ends the turn instead.
+    fn after(&mut self, _cpu: &Cpu, _: &mut dyn Inspect) {}
+
+    /// Taking the trap away makes the core try its instruction again.
+    fn turn_ended(&mut self, _cpu: &mut Cpu, _trap: &mut Option<Trap>, _: &mut dyn Inspect) {}
+
+    fn notice(&mut self, _notice: &Notice<'_>) {}
 }
 
 pub struct NoHooks;
 
 impl Hooks for NoHooks {
-    fn watches(&mut self, _: &Cpu) -> bool {
-        false
+    fn watch(&mut self, _: &Cpu) -> Watch {
+        Watch::Nothing
     }
 }
 
@@ -49,13 +146,18 @@ impl Hooks for NoHooks {
 pub struct Both<'a>(pub &'a mut dyn Hooks, pub &'a mut dyn Hooks);
 
 impl Hooks for Both<'_> {
-    fn watches(&mut self, cpu: &Cpu) -> bool {
-        self.0.watches(cpu) | self.1.watches(cpu)
+    fn watch(&mut self, cpu: &Cpu) -> Watch {
+        self.0.watch(cpu).max(self.1.watch(cpu))
     }
 
-    fn before(&mut self, cpu: &mut Cpu, step: Step) -> Proceed {
-        match self.0.before(cpu, step) {
-            Proceed::Execute => self.1.before(cpu, step),
+    fn block(&mut self, cpu: &Cpu, instructions: &[Instruction], offset: usize, memory: &mut dyn Inspect) {
+        self.0.block(cpu, instructions, offset, memory);
+        self.1.block(cpu, instructions, offset, memory);
+    }
+
+    fn before(&mut self, cpu: &mut Cpu, step: Step, memory: &mut dyn Inspect) -> Proceed {
+        match self.0.before(cpu, step, memory) {
+            Proceed::Execute => self.1.before(cpu, step, memory),
             other => other,
         }
     }
@@ -67,5 +169,20 @@ impl Hooks for Both<'_> {
 
     fn result(&mut self, value: u64) -> u64 {
         self.1.result(self.0.result(value))
+    }
+
+    fn after(&mut self, cpu: &Cpu, memory: &mut dyn Inspect) {
+        self.0.after(cpu, memory);
+        self.1.after(cpu, memory);
+    }
+
+    fn turn_ended(&mut self, cpu: &mut Cpu, trap: &mut Option<Trap>, memory: &mut dyn Inspect) {
+        self.0.turn_ended(cpu, trap, memory);
+        self.1.turn_ended(cpu, trap, memory);
+    }
+
+    fn notice(&mut self, notice: &Notice<'_>) {
+        self.0.notice(notice);
+        self.1.notice(notice);
     }
 }

@@ -39,7 +39,7 @@ pub fn step<B: Bus + ?Sized, H: Hooks + ?Sized>(
     let instruction = block.instructions[index];
     let unspent = block.cost * (block.len() - index) as u64 / block.len() as u64;
     let cycle = Cycle::from_ticks(cpu.clock.saturating_sub(unspent));
-    if hooks.before(cpu, Step { instruction, cycle }) == Proceed::Refetch {
+    if hooks.before(cpu, Step { instruction, cycle }, bus.inspect()) == Proceed::Refetch {
         cpu.leave_block();
         return Ok(Outcome::Interrupted);
     }
@@ -77,6 +77,7 @@ pub fn step<B: Bus + ?Sized, H: Hooks + ?Sized>(
     };
     let done = left_block || index + 1 == block.len();
     cpu.block_offset = if done { 0 } else { index + 1 };
+    hooks.after(cpu, bus.inspect());
     Ok(match (interrupted, done) {
         (true, _) => Outcome::Interrupted,
         (false, true) => Outcome::BlockDone,

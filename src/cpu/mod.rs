@@ -25,6 +25,6 @@ pub use bus::{Bus, HitTable, Issue, LostCode};
 pub use cost::Dependences;
 pub use engine::{Budget, Engine, EngineKind, Profile, Stop};
 pub use flat::FlatMemory;
-pub use hooks::{Both, Hooks, NoHooks, Proceed, Step};
+pub use hooks::{Both, Hooks, Inspect, NoHooks, Notice, Peek, Proceed, Sent, Step, Watch};
 pub use line_table::{LineState, LineTable, Slot};
 pub use state::{Conditionals, Cpu, SavedCpu};

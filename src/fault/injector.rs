@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::strike::Armed;
 use super::{Fault, FaultError, Mechanism, Site};
 use crate::chip::Chip;
-use crate::cpu::{Cpu, Hooks, Proceed, Step};
+use crate::cpu::{Cpu, Hooks, Inspect, Proceed, Step, Watch};
 use crate::protect::Logs;
 use crate::random::Random;
 use crate::units::{CoreId, Cycle, Group, LineAddr, VirtAddr};
@@ -146,11 +146,11 @@ impl Injector {
 }
 
 impl Hooks for Injector {
-    fn watches(&mut self, cpu: &Cpu) -> bool {
-        self.watched & cpu.id.bit() != 0
+    fn watch(&mut self, cpu: &Cpu) -> Watch {
+        if self.watched & cpu.id.bit() != 0 { Watch::Steps } else { Watch::Nothing }
     }
 
-    fn before(&mut self, cpu: &mut Cpu, step: Step) -> Proceed {
+    fn before(&mut self, cpu: &mut Cpu, step: Step, _: &mut dyn Inspect) -> Proceed {
         self.on_result = None;
         let pc = VirtAddr(cpu.registers.pc);
         while let Some(index) = self.waiting.iter().position(|armed| armed.is_due_in(cpu, step)) {

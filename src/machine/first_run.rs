@@ -4,9 +4,9 @@ use reptfd_isa::Trap;
 
 use super::port::CorePort;
 use super::{Ending, Job, Mode};
-use crate::cpu::{Budget, Cpu, Engine, Hooks, Profile, SavedCpu, Stop};
+use crate::cpu::{Budget, Cpu, Engine, Hooks, Notice, Profile, SavedCpu, Stop};
 use crate::linux::{Host, HostError, Kernel, Status, Termination};
-use crate::protect::{GroupMemory, Recorder, Scheme, charge_visit, next_checksum};
+use crate::protect::{GroupMemory, Recorder, Scheme, View, charge_visit, next_checksum};
 use crate::random::Jitter;
 use crate::settings::Settings;
 use crate::units::{CoreId, Cycle, Group};
@@ -202,7 +202,7 @@ impl FirstRun {
         }
         cpu.running_ticks += cpu.clock - clock;
         if let Some(recorder) = round.recorder.as_mut().filter(|_| cpu.position != position) {
-            recorder.moved(&mut self.cpus, core, round.memory, false);
+            recorder.moved(&mut self.cpus, core, round.memory, false, round.hooks);
         }
         if let Stop::Trap(trap) = stop { Some(trap) } else { None }
     }
@@ -215,6 +215,7 @@ impl FirstRun {
     ) -> Result<Option<Halt>, HostError> {
         let cpu = &mut self.cpus[core.index()];
         round.visited = true;
+        round.hooks.notice(&Notice::EntersKernel { cpu, trap, memory: &View(round.memory) });
         round.memory.break_link(cpu);
         let entered = round.recorder.as_mut().map(|recorder| recorder.begin_visit(cpu, trap));
         let port = &mut CorePort { cpu, memory: round.memory, recorder: round.recorder.as_deref_mut() };
@@ -222,9 +223,10 @@ impl FirstRun {
         cpu.thread = self.kernel.running(core);
         charge_visit(cpu, trap, &self.settings);
         self.last_visit = cpu.now();
+        round.hooks.notice(&Notice::LeavesKernel { cpu, memory: &View(round.memory) });
         if let Some((recorder, entered)) = round.recorder.as_mut().zip(entered) {
             recorder.end_visit(cpu, entered);
-            recorder.moved(&mut self.cpus, core, round.memory, true);
+            recorder.moved(&mut self.cpus, core, round.memory, true, round.hooks);
         }
         self.halt_or_commit(round)
     }

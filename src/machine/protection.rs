@@ -11,7 +11,7 @@ use super::lane::{Apart, Lane};
 use super::redundant::{Redundant, Verdict};
 use super::{Checked, Detection, Ending, Error, Job, Limit, Outside, System};
 use crate::chip::Chip;
-use crate::cpu::{Both, Cpu, Hooks, SavedCpu};
+use crate::cpu::{Both, Cpu, Hooks, Notice, SavedCpu};
 use crate::linux::{Effects, Kernel};
 use crate::memory::Memory;
 use crate::protect::{Cause, ChipGroup, Forwarding, GroupMemory, Logs, Mismatch, Recorded, Recorder, Scheme};
@@ -232,6 +232,7 @@ impl Protection {
         checked.first.pause(ended, resumed - ended);
         let effects = checked.first.kernel.take_effects();
         let started = std::mem::replace(&mut self.segment_start, resumed);
+        hooks.notice(&Notice::Segment { group: Group::Checked, cycles: started..ended });
         self.unverified.push_back(Unverified {
             recorded,
             checkpoint: checked.checkpoint(),

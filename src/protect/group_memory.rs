@@ -1,8 +1,8 @@
 //! The memory that a group of cores runs on, whatever kind it is.
 
 use crate::chip::{Cam, Chip, CoreBus, Seat};
-use crate::cpu::{Budget, Cpu, Engine, FlatMemory, Hooks, Stop};
-use crate::memory::{MapChange, Memory};
+use crate::cpu::{Budget, Cpu, Engine, FlatMemory, Hooks, Peek, Stop};
+use crate::memory::{MapChange, Mappings, Memory};
 use crate::units::{Group, LineAddr, TICKS_PER_CYCLE, VirtAddr};
 
 pub trait GroupMemory {
@@ -37,6 +37,19 @@ pub trait GroupMemory {
     /// The lines stored to since the last call.
     fn take_written(&mut self) -> Vec<LineAddr> {
         Vec::new()
+    }
+}
+
+/// A group's memory, as hooks see it.
+pub struct View<'a>(pub &'a dyn GroupMemory);
+
+impl Peek for View<'_> {
+    fn mappings(&self) -> &Mappings {
+        self.0.backing().mappings()
+    }
+
+    fn look(&self, address: VirtAddr, bytes: &mut [u8]) {
+        self.0.peek(address, bytes);
     }
 }
 

@@ -18,7 +18,7 @@ mod script;
 mod wire;
 
 pub use checkpoint::Delta;
-pub use group_memory::{ChipGroup, GroupMemory};
+pub use group_memory::{ChipGroup, GroupMemory, View};
 pub use logs::{LogKind, Logs};
 pub use mismatch::{Cause, Mismatch};
 pub use pair::{Forwarding, LoadQueues};

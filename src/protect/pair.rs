@@ -9,7 +9,7 @@ use reptfd_isa::Trap;
 
 use super::{ChipGroup, GroupMemory};
 use crate::chip::Cam;
-use crate::cpu::{Budget, Bus, Cpu, Engine, FlatMemory, HitTable, Hooks, Issue, LostCode, Stop};
+use crate::cpu::{Budget, Bus, Cpu, Engine, FlatMemory, HitTable, Hooks, Inspect, Issue, LostCode, Stop};
 use crate::memory::{MapChange, Memory};
 use crate::units::{LineAddr, VirtAddr};
 
@@ -46,6 +46,10 @@ impl<B: Bus, F: FnMut(u64) -> u64> Bus for Tapped<'_, B, F> {
 
     fn fetcher(&self) -> u32 {
         self.bus.fetcher()
+    }
+
+    fn inspect(&mut self) -> &mut dyn Inspect {
+        self.bus.inspect()
     }
 
     fn hit_table(&mut self) -> HitTable {

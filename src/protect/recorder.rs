@@ -13,7 +13,7 @@ use super::input_log::{END_OF_VISIT, Effect};
 use super::wire::Put;
 use super::{CHECKSUM_INTERVAL, Delta, GroupMemory, Logs, Scheme};
 use crate::chip::Conflict;
-use crate::cpu::{Conditionals, Cpu};
+use crate::cpu::{Conditionals, Cpu, Hooks, Notice};
 use crate::linux::Stream;
 use crate::memory::MapChange;
 use crate::units::{CoreId, VirtAddr};
@@ -93,23 +93,36 @@ impl Recorder {
 
     /// Call when `cpus[core]` has moved, and before any other does.
     #[inline]
-    pub fn moved(&mut self, cpus: &mut [Cpu], core: CoreId, memory: &mut dyn GroupMemory, in_kernel: bool) {
+    pub fn moved(
+        &mut self,
+        cpus: &mut [Cpu],
+        core: CoreId,
+        memory: &mut dyn GroupMemory,
+        in_kernel: bool,
+        hooks: &mut dyn Hooks,
+    ) {
         let cpu = &mut cpus[core.index()];
         if cpu.position.is_multiple_of(CHECKSUM_INTERVAL) {
             self.cores[core.index()].checksums.extend(std::mem::take(&mut cpu.checksum).to_le_bytes());
         }
-        self.record_conflicts(cpus, memory, in_kernel);
+        self.record_conflicts(cpus, memory, in_kernel, hooks);
     }
 
     #[inline]
-    fn record_conflicts(&mut self, cpus: &[Cpu], memory: &mut dyn GroupMemory, in_kernel: bool) {
+    fn record_conflicts(
+        &mut self,
+        cpus: &[Cpu],
+        memory: &mut dyn GroupMemory,
+        in_kernel: bool,
+        hooks: &mut dyn Hooks,
+    ) {
         let Some(cam) = memory.cam() else { return };
         for conflict in cam.conflicts.drain(..) {
             match conflict {
                 // A load value queue makes the order of data accesses irrelevant.
                 Conflict::After { .. } if self.scheme == Scheme::Pair => {}
                 Conflict::After { core, position, source, source_position } => {
-                    self.order(source, source_position, core, position);
+                    self.order(source, source_position, &cpus[core.index()], position, hooks);
                 }
                 Conflict::Everything { core, position } => {
                     // An idle core's last and next steps are in the kernel, and so already in order.
@@ -117,19 +130,27 @@ impl Recorder {
                         cpus.iter().filter(|other| other.id != core && !(in_kernel && other.thread.is_none()))
                     {
                         if other.position > self.cores[other.id.index()].segment_start {
-                            self.order(other.id, other.position - 1, core, position);
+                            self.order(other.id, other.position - 1, &cpus[core.index()], position, hooks);
                         }
-                        self.order(core, position, other.id, other.position);
+                        self.order(core, position, other, other.position, hooks);
                     }
                 }
             }
         }
     }
 
-    fn order(&mut self, source: CoreId, source_position: u64, target: CoreId, target_position: u64) {
-        let log = &mut self.segment.logs.orders;
+    fn order(
+        &mut self,
+        source: CoreId,
+        source_position: u64,
+        cpu: &Cpu,
+        position: u64,
+        hooks: &mut dyn Hooks,
+    ) {
+        hooks.notice(&Notice::Order { cpu, position, source, source_position });
+        let (log, target) = (&mut self.segment.logs.orders, cpu.id);
         log.put_number((target.index() * self.cores.len() + source.index()) as u64);
-        log.put_near(&mut self.cores[target.index()].order_target, target_position);
+        log.put_near(&mut self.cores[target.index()].order_target, position);
         log.put_near(&mut self.cores[source.index()].order_source, source_position);
         self.segment.orders += 1;
     }

@@ -96,6 +96,8 @@ pub struct Host {
     times: GuestTimes,
     committed_segment: u64,
     answers: Vec<Answer>,
+    /// The effects it is given have been carried out already.
+    repeats: bool,
 }
 
 impl Default for Host {
@@ -122,7 +124,17 @@ impl Host {
     /// An independent copy, if this host is isolated. With a clone of the kernel as it was at the
     /// last commit, it is a snapshot.
     pub fn try_clone(&self) -> Option<Host> {
-        matches!(self.world, World::Isolated { .. }).then(|| Host {
+        matches!(self.world, World::Isolated { .. }).then(|| self.copy())
+    }
+
+    /// A copy on which to run again what this host is about to run. It carries out nothing, so it
+    /// serves only up to the guest's next request.
+    pub fn for_repeating(&self) -> Host {
+        Host { repeats: true, ..self.copy() }
+    }
+
+    fn copy(&self) -> Host {
+        Host {
             world: self.world.clone(),
             directory: self.directory.clone(),
             seekable_stdin: self.seekable_stdin.clone(),
@@ -130,7 +142,7 @@ impl Host {
             times: self.times.clone(),
             answers: self.answers.clone(),
             ..*self
-        })
+        }
     }
 
     /// What has been committed so far; nothing, unless this host is isolated.
@@ -159,6 +171,7 @@ impl Host {
             times: GuestTimes::default(),
             committed_segment: 0,
             answers: Vec::new(),
+            repeats: false,
         }
     }
 
@@ -168,6 +181,9 @@ impl Host {
         self.committed_segment = effects.segment;
         for effect in effects.held.iter().flat_map(|held| held.iter()) {
             self.apply(effect)?;
+        }
+        if self.repeats {
+            return Ok(());
         }
         if let (Some(offset), Some((stdin, _))) = (effects.stdin_offset, &self.seekable_stdin) {
             _ = stdin.on_host().and_then(|mut file| file.seek(SeekFrom::Start(offset)));
@@ -185,6 +201,7 @@ impl Host {
             self.times.modify(before, *time);
         }
         let (file, result) = match effect {
+            _ if self.repeats => return Ok(()),
             Effect::Output { stream, bytes } => return self.output(stream, bytes),
             Effect::Warning(message) => {
                 self.warn(message);

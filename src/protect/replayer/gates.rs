@@ -1,6 +1,8 @@
 //! What a redundant core waits for before a step.
 
 use super::Replayer;
+use crate::cpu::{Cpu, Hooks, Notice};
+use crate::protect::script::Order;
 use crate::units::CoreId;
 
 /// The grant array. A sampling time is granted once every core has finished its blocks up to it.
@@ -37,17 +39,24 @@ impl Grants {
     }
 }
 
+/// Returns the ticks lost. A core with no thread waits by rights, and loses nothing by it.
+#[inline]
+fn wait(cpu: &mut Cpu, opening: u64, gate: &'static str, hooks: &mut dyn Hooks) -> u64 {
+    let ticks = cpu.wait_until(opening) * u64::from(cpu.thread.is_some());
+    if ticks != 0 {
+        hooks.notice(&Notice::Stall { cpu, gate, ticks });
+    }
+    ticks
+}
+
 impl Replayer {
     /// Returns false if the core has to pause.
-    pub(super) fn pass_gates(&mut self, core: CoreId) -> bool {
+    pub(super) fn pass_gates(&mut self, core: CoreId, hooks: &mut dyn Hooks) -> bool {
         let cpu = &mut self.cpus[core.index()];
-        // A core with no thread waits by rights, and loses nothing by it.
-        let working = u64::from(cpu.thread.is_some());
-
         let lane = &mut self.lanes[core.index()];
         if let Some(block) = lane.script.blocks.front().filter(|_| !lane.granted && !self.ignore.periods) {
             let Some(opening) = self.grants.opening(block.span) else { return false };
-            let stall = cpu.wait_until(opening) * working;
+            let stall = wait(cpu, opening, "grant", hooks);
             self.statistics.grant_stall_ticks += stall;
             self.statistics.stalled_blocks += u64::from(stall != 0);
             lane.granted = true;
@@ -59,7 +68,9 @@ impl Replayer {
             let source = &self.lanes[order.source.index()];
             let release = source.script.releases.partition_point(|&release| release <= order.source_position);
             let Some(&time) = source.release_times.get(release) else { return false };
-            self.statistics.order_stall_ticks += cpu.wait_until(time) * working;
+            self.statistics.order_stall_ticks += wait(cpu, time, "order", hooks);
+            let Order { position, source, source_position } = order;
+            hooks.notice(&Notice::Order { cpu, position, source, source_position });
             self.lanes[core.index()].script.orders.pop_front();
         }
 
@@ -69,7 +80,7 @@ impl Replayer {
             if visit.number != self.next_visit {
                 return false;
             }
-            self.statistics.kernel_stall_ticks += cpu.wait_until(self.last_visit_time) * working;
+            self.statistics.kernel_stall_ticks += wait(cpu, self.last_visit_time, "kernel", hooks);
         }
         true
     }

@@ -11,7 +11,7 @@ use reptfd_isa::Trap;
 
 use super::script::{CoreScript, Script};
 use super::{CHECKSUM_INTERVAL, Cause, Delta, GroupMemory, Logs, Mismatch, Scheme, digest, next_checksum};
-use crate::cpu::{Budget, Conditionals, Cpu, Engine, EngineKind, Hooks, Profile, SavedCpu, Stop};
+use crate::cpu::{Budget, Conditionals, Cpu, Engine, EngineKind, Hooks, Notice, Profile, SavedCpu, Stop};
 use crate::linux::Stream;
 use crate::random::Jitter;
 use crate::settings::Settings;
@@ -157,6 +157,9 @@ impl Replayer {
         if let Progress::Verified(cycle) | Progress::Failed(Mismatch { cycle, .. }) = progress {
             self.statistics.cycles += cycle - self.started;
         }
+        if let Progress::Verified(cycle) = progress {
+            hooks.notice(&Notice::Segment { group: Group::Redundant, cycles: self.started..cycle });
+        }
         progress
     }
 
@@ -208,7 +211,7 @@ impl Replayer {
             } else if cpu.clock >= end {
                 return Ok(Turn::OutOfTime);
             } else if cpu.position >= lane.clear_until {
-                if !self.pass_gates(core) {
+                if !self.pass_gates(core, hooks) {
                     return Ok(Turn::Paused);
                 } else if self.cpus[index].clock >= end {
                     return Ok(Turn::OutOfTime);
@@ -227,7 +230,7 @@ impl Replayer {
             let trap = if visit == Some(false) { None } else { self.execute(core, budget, memory, hooks) };
             match (visit, trap) {
                 _ if self.cpus[index].is_hung() => continue,
-                (Some(false), _) | (Some(true), Some(_)) => self.visit_kernel(core, trap, memory)?,
+                (Some(false), _) | (Some(true), Some(_)) => self.visit_kernel(core, trap, memory, hooks)?,
                 (None, None) => {}
                 (Some(true), None) if self.cpus[index].position == before => {}
                 (Some(true), None) | (None, Some(_)) => return Err(self.mismatch(Cause::Trap, core)),

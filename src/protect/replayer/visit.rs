@@ -3,9 +3,10 @@
 use reptfd_isa::{Access, Trap};
 
 use super::Replayer;
+use crate::cpu::{Hooks, Notice};
 use crate::protect::digest::{self, register_words, registers_from};
 use crate::protect::input_log::Effect;
-use crate::protect::{Cause, GroupMemory, Mismatch, charge_visit};
+use crate::protect::{Cause, GroupMemory, Mismatch, View, charge_visit};
 use crate::units::{CoreId, VirtAddr};
 
 impl Replayer {
@@ -14,8 +15,12 @@ impl Replayer {
         core: CoreId,
         trap: Option<Trap>,
         memory: &mut dyn GroupMemory,
+        hooks: &mut dyn Hooks,
     ) -> Result<(), Mismatch> {
-        self.repeat_visit(core, trap, memory).ok_or_else(|| self.mismatch(Cause::SystemCall, core))
+        hooks.notice(&Notice::EntersKernel { cpu: &self.cpus[core.index()], trap, memory: &View(memory) });
+        self.repeat_visit(core, trap, memory).ok_or_else(|| self.mismatch(Cause::SystemCall, core))?;
+        hooks.notice(&Notice::LeavesKernel { cpu: &self.cpus[core.index()], memory: &View(memory) });
+        Ok(())
     }
 
     /// `None` if the kernel would not have found what it found in the first-run.
