@@ -3,6 +3,7 @@
 use reptfd_isa::{Access, Trap};
 
 use super::coherence::Transaction;
+use super::footprint::Place;
 use super::protocol::{Unanswered, Want};
 use super::{Chip, Seat};
 use crate::cpu::{Bus, HitTable, Inspect, Issue, LineState, LostCode, Slot};
@@ -34,6 +35,7 @@ impl Bus for CoreBus<'_> {
 
     fn fetch(&mut self, issue: Issue<'_>, address: VirtAddr) -> Result<u32, Trap> {
         let (line, offset) = self.chip.split(address);
+        self.chip.group(self.seat.group).note(Place::L1i(self.seat.core), line);
         let slot = match self.chip.core(self.seat).l1i.find(line) {
             Some(slot) => slot,
             None => self.chip.miss_code(self.seat, issue, address)?,

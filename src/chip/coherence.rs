@@ -4,6 +4,7 @@
 //! find nothing and a writeback may find no line. The protocol carries on with what it has.
 
 use super::cam::Search;
+use super::footprint::Place;
 use super::l2::Way;
 use super::protocol::{Source, Unanswered, Want};
 use super::uncore::Cargo;
@@ -125,6 +126,7 @@ impl Chip {
         slot: Slot,
         line: LineAddr,
     ) -> Result<Option<Way>, Unanswered> {
+        self.group(owner.group).note(Place::L2, line);
         let caches = &mut self.groups[owner.group as usize].cores[owner.core.index()];
         caches.statistics.writebacks += 1;
         if self.glitches.is_quiet()
@@ -156,6 +158,7 @@ impl Chip {
         let mut request = Message { kind: MessageKind::Request, line, seat };
         self.transmit(miss, &mut request, &mut [])?;
         let line = request.line;
+        self.group(seat.group).note(Place::L2, line);
         if let Some(time) = &mut miss.time {
             let group = &mut self.groups[seat.group as usize];
             let node = group.cores[seat.core.index()].node;
@@ -245,6 +248,7 @@ impl Chip {
 
     fn read_memory(&mut self, miss: &mut Transaction, line: LineAddr) -> Result<Way, Unanswered> {
         let seat = miss.seat;
+        self.group(seat.group).note(Place::Memory, line);
         let way = self.l2.victim(seat.group, line);
         // The victim leaves while memory is being read, so its time is not the miss's.
         self.evict(&mut Transaction::new(seat, miss.position, miss.time), way)?;
@@ -266,6 +270,7 @@ impl Chip {
     fn evict(&mut self, eviction: &mut Transaction, way: Way) -> Result<(), Unanswered> {
         let entry = *self.l2.entry(way);
         let Some((group, line)) = entry.held() else { return Ok(()) };
+        self.group(group).note(Place::Memory, line);
         self.uncore.statistics.l2_evictions += 1;
         if entry.holders != 0 {
             self.probe(eviction, way, entry.holders, Probe::Invalidate)?;

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::footprint::{Place, Tracker};
 use super::l1i::L1i;
 use super::overlap::Overlap;
 use super::{CacheStatistics, Cam, Chip, Seat};
@@ -33,6 +34,8 @@ pub struct GroupState {
     pub code: LineSet,
     pub cam: Cam,
     pub jitter: Jitter,
+    /// Only while a footprint is being taken.
+    pub tracker: Option<Box<Tracker>>,
 }
 
 impl GroupState {
@@ -58,6 +61,7 @@ impl GroupState {
             code: LineSet::default(),
             cam: Cam::new(),
             jitter: Jitter::new(seed, &format!("{group} misses")),
+            tracker: None,
         }
     }
 
@@ -77,6 +81,7 @@ impl GroupState {
     /// Takes a line out of an L1. The CAM still remembers it.
     #[inline]
     pub fn drop_line(&mut self, core: CoreId, slot: Slot, line: LineAddr) {
+        self.note(Place::L1d(core), line);
         let caches = &mut self.cores[core.index()];
         self.cam.keep(core, line, caches.l1d.stamps(slot));
         caches.link.take_if(|link| *link == line);
@@ -110,6 +115,7 @@ impl Chip {
                 }
             }
             let group = self.group(seat.group);
+            group.note_remap(range.clone());
             let code = group.code.take(range.clone());
             group.drop_code(&code, range);
         }
@@ -148,6 +154,8 @@ impl Chip {
                 }
             }
         }
-        state.written.get_or_insert_default().take_all()
+        let written = state.written.get_or_insert_default().take_all();
+        written.iter().for_each(|&line| state.note(Place::Memory, line));
+        written
     }
 }

@@ -60,6 +60,10 @@ impl L1i {
         self.lines.iter().flatten().copied()
     }
 
+    pub fn data(&self, slot: usize) -> &[u8] {
+        &self.data[slot * self.line..][..self.line]
+    }
+
     pub fn data_mut(&mut self, slot: usize) -> &mut [u8] {
         &mut self.data[slot * self.line..][..self.line]
     }

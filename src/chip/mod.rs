@@ -5,10 +5,12 @@
 //! core issues it; its latency comes from the links, banks and controllers that it has to queue
 //! for. The groups share those and the L2's capacity, but every line belongs to one group.
 
+mod audit;
 mod bus;
 mod calendar;
 mod cam;
 mod coherence;
+mod footprint;
 mod glitch;
 mod group;
 mod inspect;
@@ -24,10 +26,11 @@ mod uncore;
 
 pub use bus::CoreBus;
 pub use cam::{Cam, Conflict};
+pub use footprint::Footprint;
 pub use glitch::{Glitch, Mishap, flip};
 pub use protocol::{Message, MessageKind, Seat};
 pub use statistics::{CacheStatistics, UncoreStatistics};
-pub use storage::{Cell, Store};
+pub use storage::{Cell, Flip, Store};
 
 use crate::cpu::LostCode;
 use crate::memory::Memory;

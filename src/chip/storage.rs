@@ -37,6 +37,15 @@ pub struct Cell {
     pub line: LineAddr,
 }
 
+/// Adjacent bits of one entry that were flipped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Flip {
+    pub store: Store,
+    pub cell: Cell,
+    pub bit: u64,
+    pub count: u64,
+}
+
 impl Chip {
     /// The entries of `store` in use by `group`.
     pub fn cells(&self, store: Store, group: Group) -> Vec<Cell> {

@@ -100,26 +100,36 @@ fn cpu_model(name: &str) -> Result<String, String> {
 impl MachineOptions {
     /// `command` is the program and its arguments.
     pub fn job(&self, command: &[OsString]) -> Result<Job, Error> {
-        let mut job = Job::new(command.first().cloned().unwrap_or_default());
+        self.job_in(command, Settings::default(), std::env::vars_os().collect())
+    }
+
+    /// Like `job`, with the options applied to these settings and this environment.
+    pub fn job_in(
+        &self,
+        command: &[OsString],
+        settings: Settings,
+        environment: Vec<(OsString, OsString)>,
+    ) -> Result<Job, Error> {
+        let mut job = Job { settings, ..Job::new(command.first().cloned().unwrap_or_default()) };
         (job.cores, job.seed, job.engine) = (self.cores.into(), self.seed, self.engine);
         self.settings.apply(&mut job.settings)?;
         let launch = &mut job.launch;
         launch.arguments =
             self.argv0.iter().chain(command.iter().skip(self.argv0.iter().len())).cloned().collect();
-        launch.environment = self.environment()?;
+        launch.environment = self.environment(environment)?;
         let prefix = std::env::var_os("QEMU_LD_PREFIX").filter(|prefix| !prefix.is_empty());
         launch.sysroot = self.sysroot.clone().or(prefix.map(PathBuf::from));
         launch.stack_size = self.stack_size;
         Ok(job)
     }
 
-    fn environment(&self) -> Result<Vec<OsString>, Error> {
+    fn environment(&self, inherited: Vec<(OsString, OsString)>) -> Result<Vec<OsString>, Error> {
         let items = |lists: &[OsString]| -> Vec<Vec<u8>> {
             lists.iter().flat_map(|list| list.as_bytes().split(|&byte| byte == b',')).map(Vec::from).collect()
         };
         let name = |variable: &[u8]| variable.split(|&byte| byte == b'=').next().unwrap_or_default().to_vec();
         let inherited =
-            std::env::vars_os().map(|(name, value)| [name.as_bytes(), b"=", value.as_bytes()].concat());
+            inherited.iter().map(|(name, value)| [name.as_bytes(), b"=", value.as_bytes()].concat());
         let mut environment: Vec<Vec<u8>> = inherited.collect();
         let unset = items(&self.unset_variables);
         environment.retain(|variable| !unset.contains(&name(variable)));

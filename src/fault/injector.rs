@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::strike::Armed;
 use super::{Fault, FaultError, Mechanism, Site};
-use crate::chip::Chip;
+use crate::chip::{Chip, Flip};
 use crate::cpu::{Cpu, Hooks, Inspect, Proceed, Step, Watch};
 use crate::protect::Logs;
 use crate::random::Random;
@@ -25,6 +25,8 @@ pub struct Landing {
     pub pc: Option<VirtAddr>,
     /// In the memory system, the line.
     pub line: Option<LineAddr>,
+    /// In a cache or in memory, the bits.
+    pub flip: Option<Flip>,
 }
 
 #[derive(Clone, Default)]

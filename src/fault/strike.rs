@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::spec::register_name;
 use super::{Fault, FaultError, Landing, Mechanism, Site};
-use crate::chip::{Cell, Chip, Glitch, Message, Mishap, Seat, Store, flip};
+use crate::chip::{Cell, Chip, Flip, Glitch, Message, Mishap, Seat, Store, flip};
 use crate::cpu::{Cpu, Step};
 use crate::memory::ADDRESS_LIMIT;
 use crate::protect::{LogKind, Logs};
@@ -168,7 +168,8 @@ impl Armed {
             Store::Directory => format!("the directory entry of the {group} group's line {line}"),
             Store::Dram => format!("the {group} group's line {line} in memory"),
         };
-        Some(Landing { line: Some(line), ..self.landing(now, format!("{bits} of {place}")) })
+        let flip = Some(Flip { store, cell, bit, count: self.fault.burst });
+        Some(Landing { line: Some(line), flip, ..self.landing(now, format!("{bits} of {place}")) })
     }
 
     pub(super) fn plant_glitch(&mut self, chip: &mut Chip) {
@@ -226,6 +227,6 @@ impl Armed {
     }
 
     fn landing(&self, cycle: Cycle, description: String) -> Landing {
-        Landing { fault: self.index, group: self.group, cycle, description, pc: None, line: None }
+        Landing { fault: self.index, group: self.group, cycle, description, pc: None, line: None, flip: None }
     }
 }

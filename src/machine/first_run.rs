@@ -2,7 +2,7 @@
 
 use reptfd_isa::Trap;
 
-use super::port::CorePort;
+use super::port::{CorePort, History};
 use super::{Ending, Job, Mode};
 use crate::cpu::{Budget, Cpu, Engine, Hooks, Notice, Profile, SavedCpu, Stop};
 use crate::linux::{Host, HostError, Kernel, Status, Termination};
@@ -31,6 +31,7 @@ struct Attention {
 pub struct FirstRun {
     pub cpus: Vec<Cpu>,
     pub kernel: Kernel,
+    pub history: History,
     pub engine: Engine,
     settings: Settings,
     attention: Vec<Attention>,
@@ -62,6 +63,7 @@ impl FirstRun {
         let mut first = FirstRun {
             cpus: CoreId::all(job.cores).map(|core| Cpu::new(Group::Checked, core)).collect(),
             kernel,
+            history: History::default(),
             engine: Engine::new(&job.settings, job.engine, profile),
             settings: job.settings.clone(),
             attention: vec![Attention { asked: Cycle::NEVER, due: Cycle::NEVER }; job.cores],
@@ -218,7 +220,9 @@ impl FirstRun {
         round.hooks.notice(&Notice::EntersKernel { cpu, trap, memory: &View(round.memory) });
         round.memory.break_link(cpu);
         let entered = round.recorder.as_mut().map(|recorder| recorder.begin_visit(cpu, trap));
-        let port = &mut CorePort { cpu, memory: round.memory, recorder: round.recorder.as_deref_mut() };
+        self.history.enter(cpu, trap);
+        let (recorder, history) = (round.recorder.as_deref_mut(), &mut self.history);
+        let port = &mut CorePort { cpu, memory: round.memory, recorder, history };
         self.kernel.enter(core, trap, port, round.host);
         cpu.thread = self.kernel.running(core);
         charge_visit(cpu, trap, &self.settings);

@@ -11,7 +11,9 @@ mod playback;
 mod port;
 mod protection;
 mod redundant;
+mod scrutiny;
 mod setup;
+mod snapshot;
 mod statistics;
 
 use std::sync::Arc;
@@ -21,6 +23,7 @@ use std::time::Instant;
 pub use ending::{Ending, Error, Limit, OWN_FAILURE};
 pub use job::{Job, Mode};
 pub use playback::{Playback, Replayed};
+pub use snapshot::Snapshot;
 pub use statistics::{Detection, Statistics};
 
 use crate::chip::Chip;

@@ -1,17 +1,32 @@
 //! The kernel's way to a checked core and its memory, with everything it does put on record.
 
-use reptfd_isa::{Access, Registers};
+use reptfd_isa::{Access, Registers, Trap};
 
 use crate::cpu::Cpu;
 use crate::linux::{BadAddress, Port, Stream};
 use crate::memory::{MapChange, Mappings};
-use crate::protect::{GroupMemory, Recorder};
+use crate::protect::{GroupMemory, Recorder, digest_of_core};
 use crate::units::{Cycle, VirtAddr};
 
 pub struct CorePort<'a> {
     pub cpu: &'a mut Cpu,
     pub memory: &'a mut dyn GroupMemory,
     pub recorder: Option<&'a mut Recorder>,
+    pub history: &'a mut History,
+}
+
+/// A digest of all that the kernel has been shown. Two kernels with one history are in one state.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct History(u64);
+
+impl History {
+    pub fn enter(&mut self, cpu: &Cpu, trap: Option<Trap>) {
+        self.add(bytemuck::bytes_of(&[cpu.id.0.into(), cpu.clock, digest_of_core(cpu, trap)]));
+    }
+
+    fn add(&mut self, bytes: &[u8]) {
+        self.0 = xxhash_rust::xxh3::xxh3_64_with_seed(bytes, self.0);
+    }
 }
 
 impl CorePort<'_> {
@@ -27,6 +42,7 @@ impl CorePort<'_> {
     ) -> Result<(), BadAddress> {
         self.permit(address, bytes.len(), Access::Load)?;
         self.memory.read(self.cpu, address, bytes);
+        self.history.add(bytes);
         self.recorder.iter_mut().for_each(|recorder| recorder.kernel_read(stream, address, bytes));
         Ok(())
     }

@@ -4,6 +4,8 @@
 //! to do in both, and only then does that segment's output leave. Whatever would end the run, a
 //! crash included, is just the end of a segment until that segment is verified.
 
+mod audit;
+
 use std::collections::VecDeque;
 
 use super::first_run::Halt;

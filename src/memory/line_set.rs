@@ -26,6 +26,11 @@ impl LineSet {
         self.pages.entry(line.0 / PAGE_SIZE).or_default()[word] |= bit;
     }
 
+    pub fn contains(&self, line: LineAddr) -> bool {
+        let (word, bit) = word_and_bit(line);
+        self.pages.get(&(line.0 / PAGE_SIZE)).is_some_and(|words| words[word] & bit != 0)
+    }
+
     /// Returns whether the line was there.
     pub fn remove(&mut self, line: LineAddr) -> bool {
         let Some(words) = self.pages.get_mut(&(line.0 / PAGE_SIZE)) else { return false };

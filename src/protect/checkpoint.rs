@@ -25,6 +25,10 @@ impl Delta {
         Delta { changes, lines, bytes }
     }
 
+    pub fn changes_mappings(&self) -> bool {
+        !self.changes.is_empty()
+    }
+
     pub fn written_bytes(&self) -> u64 {
         self.bytes.len() as u64
     }

@@ -18,6 +18,7 @@ mod script;
 mod wire;
 
 pub use checkpoint::Delta;
+pub use digest::of_core as digest_of_core;
 pub use group_memory::{ChipGroup, GroupMemory, View};
 pub use logs::{LogKind, Logs};
 pub use mismatch::{Cause, Mismatch};

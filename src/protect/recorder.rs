@@ -91,6 +91,11 @@ impl Recorder {
         self.visits.len() as u64
     }
 
+    /// What this segment has done to the mappings so far.
+    pub fn changes(&self) -> &[MapChange] {
+        &self.changes
+    }
+
     /// Call when `cpus[core]` has moved, and before any other does.
     #[inline]
     pub fn moved(
