@@ -24,6 +24,7 @@ pub mod cli;
 mod cpu;
 mod debug;
 mod fault;
+mod host_cache;
 mod linux;
 mod machine;
 mod memory;

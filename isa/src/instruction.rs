@@ -120,6 +120,17 @@ impl Instruction {
         RegisterSet(self.set_of(self.op.row().reads).0 | self.address_reads().0)
     }
 
+    /// The registers that hardware waits for: `reads`, without a floating-point destination that is read
+    /// only to keep its other half.
+    pub fn sources(self) -> RegisterSet {
+        let row = self.op.row();
+        let is_kept = |operand: &Operand| {
+            matches!(operand, Operand::Fd | Operand::Fs | Operand::Ft) && row.writes.contains(operand)
+        };
+        let sources = row.reads.iter().filter(|operand| !is_kept(operand));
+        RegisterSet(sources.fold(self.address_reads().0, |set, operand| set | self.set_of(&[*operand]).0))
+    }
+
     /// The registers that may change.
     pub fn writes(self) -> RegisterSet {
         self.set_of(self.op.row().writes)

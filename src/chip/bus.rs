@@ -8,7 +8,7 @@ use super::protocol::{Unanswered, Want};
 use super::{Chip, Seat};
 use crate::cpu::{Bus, HitTable, Inspect, Issue, LineState, LostCode, Slot};
 use crate::memory::pieces;
-use crate::units::{Cycle, LineAddr, TICKS_PER_CYCLE, VirtAddr};
+use crate::units::{CoreId, Cycle, LineAddr, TICKS_PER_CYCLE, VirtAddr};
 
 pub struct CoreBus<'a> {
     pub chip: &'a mut Chip,
@@ -57,8 +57,8 @@ impl Bus for CoreBus<'_> {
         self.chip.lost_code(self.seat)
     }
 
-    fn fetcher(&self) -> u32 {
-        self.seat.core.bit()
+    fn fetcher(&self) -> u64 {
+        u64::from(self.seat.core.bit()) << (CoreId::LIMIT * self.seat.group as usize)
     }
 
     fn inspect(&mut self) -> &mut dyn Inspect {
@@ -194,6 +194,7 @@ impl Chip {
         access: Access,
         shared: Option<Slot>,
     ) -> Result<Slot, Trap> {
+        self.l2.expect(seat.group, self.split(address).0);
         let executable = self.permit(seat, address, access)?;
         let (line, length, limits) = (self.split(address).0, self.line, self.overlap);
         let want = if access == Access::Store { Want::Modified } else { Want::Shared };

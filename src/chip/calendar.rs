@@ -3,7 +3,7 @@
 //! Cores take turns, so requests do not arrive in order of time. "Busy until" would make an early
 //! request queue behind a later one; a calendar with a bit for each cycle lets it use the gap.
 
-/// Of 64 cycles each. A request older than all of them finds the resource idle.
+/// Of 64 cycles each. Bookings further apart than all of them do not see each other.
 const PAGES: usize = 64;
 
 #[derive(Clone, Copy, Default)]
@@ -23,23 +23,29 @@ impl Default for Calendar {
     }
 }
 
+/// From 1 to 64 cycles in a row, as that many bits.
+#[derive(Clone, Copy)]
+pub struct Run(u64);
+
+impl Run {
+    pub fn of(cycles: u64) -> Run {
+        Run(u64::MAX >> (64 - cycles))
+    }
+}
+
 impl Calendar {
-    /// Books the first `length` free cycles in a row from `earliest` on, and returns when they
-    /// start. A booking is cut short at the end of a page, so an idle resource delays nothing.
-    #[inline]
-    pub fn book(&mut self, earliest: u64, length: u64) -> u64 {
-        let run = u64::MAX >> (64 - length);
+    /// Books the first run of free cycles from `earliest` on, and returns when it starts. A booking
+    /// is cut short at the end of a page, so an idle resource delays nothing.
+    #[inline(always)]
+    pub fn book(&mut self, earliest: u64, Run(run): Run) -> u64 {
         let mut time = earliest;
         loop {
             let page = &mut self.pages[(time / 64) as usize % PAGES];
-            if page.number > time / 64 {
-                return time;
-            } else if page.number < time / 64 {
-                *page = Page { number: time / 64, busy: 0 };
-            }
-            let clash = page.busy & run << (time % 64);
+            // Without a branch, which the host could not predict.
+            let busy = page.busy & u64::from(page.number == time / 64).wrapping_neg();
+            let clash = busy & run << (time % 64);
             if clash == 0 {
-                page.busy |= run << (time % 64);
+                *page = Page { number: time / 64, busy: busy | run << (time % 64) };
                 return time;
             }
             time = time / 64 * 64 + u64::from(64 - clash.leading_zeros());
@@ -54,12 +60,12 @@ mod tests {
     #[test]
     fn requests_at_one_time_queue() {
         let mut calendar = Calendar::default();
-        assert_eq!([0; 4].map(|_| calendar.book(100, 6)), [100, 106, 112, 118]);
+        assert_eq!([0; 4].map(|_| calendar.book(100, Run::of(6))), [100, 106, 112, 118]);
     }
 
     #[test]
     fn an_early_request_does_not_wait_for_a_later_one() {
         let mut calendar = Calendar::default();
-        assert_eq!([500, 490, 497].map(|time| calendar.book(time, 6)), [500, 490, 506]);
+        assert_eq!([500, 490, 497].map(|time| calendar.book(time, Run::of(6))), [500, 490, 506]);
     }
 }

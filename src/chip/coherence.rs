@@ -10,6 +10,7 @@ use super::protocol::{Source, Unanswered, Want};
 use super::uncore::Cargo;
 use super::{Chip, LINE_LIMIT, Message, MessageKind, Seat};
 use crate::cpu::{LineState, Slot};
+use crate::memory::copy_line;
 use crate::units::{LineAddr, VirtAddr};
 
 /// One miss on its way through the uncore.
@@ -102,6 +103,7 @@ impl Chip {
         let slot = l1d.victim(line);
         let Some((victim, state)) = l1d.held(slot) else { return slot };
         if state != LineState::Shared {
+            self.l2.expect(seat.group, victim);
             if let Some(time) = miss.time {
                 let node = self.core(seat).node;
                 self.uncore.reach_bank(node, self.uncore.bank_of(victim), Cargo::Line, time);
@@ -133,6 +135,7 @@ impl Chip {
             && let Some(way) = self.l2.find(owner.group, line)
         {
             self.l2.write(way, caches.l1d.data(slot));
+            self.l2.expect_next(way);
             return Ok(Some(way));
         }
         let mut bytes = caches.l1d.data(slot).to_vec();
@@ -147,7 +150,7 @@ impl Chip {
     pub(super) fn receive_writeback(&mut self, message: Message, bytes: &[u8]) {
         match self.l2.find(message.seat.group, message.line) {
             Some(way) => self.l2.write(way, bytes),
-            None => self.group(message.seat.group).memory.write(VirtAddr(message.line.0), bytes),
+            None => self.group(message.seat.group).memory.write_line(message.line, bytes),
         }
     }
 
@@ -169,7 +172,8 @@ impl Chip {
             Some(way) => way,
             None => self.read_memory(miss, line)?,
         };
-        self.l2.touch(way, seat.group, line);
+        self.l2.touch(way);
+        self.l2.expect_next(way);
 
         let entry = *self.l2.entry(way);
         let others = entry.holders & !seat.core.bit();
@@ -253,7 +257,7 @@ impl Chip {
         // The victim leaves while memory is being read, so its time is not the miss's.
         self.evict(&mut Transaction::new(seat, miss.position, miss.time), way)?;
         self.l2.hold(way, seat.group, line);
-        self.groups[seat.group as usize].memory.read(VirtAddr(line.0), self.l2.data_mut(way));
+        self.groups[seat.group as usize].memory.read_line(line, self.l2.data_mut(way));
         if !self.glitches.is_quiet() {
             let mut bytes = self.l2.data(way).to_vec();
             self.transmit(miss, &mut Message { kind: MessageKind::MemoryRead, line, seat }, &mut bytes)?;
@@ -290,7 +294,7 @@ impl Chip {
                 )?;
                 self.l2.data_mut(way).copy_from_slice(&bytes);
             }
-            self.groups[group as usize].memory.write(VirtAddr(line.0), self.l2.data(way));
+            self.groups[group as usize].memory.write_line(line, self.l2.data(way));
         }
         self.l2.invalidate(way);
         Ok(())
@@ -332,14 +336,5 @@ impl Chip {
             *time = self.uncore.reach_node(self.uncore.bank_of(line), node, cargo, *time);
         }
         Ok(())
-    }
-}
-
-/// Spares the default line a call to `memcpy`.
-#[inline(always)]
-pub(super) fn copy_line(to: &mut [u8], from: &[u8]) {
-    match (<&mut [u8; 32]>::try_from(&mut *to), <&[u8; 32]>::try_from(from)) {
-        (Ok(to), Ok(from)) => *to = *from,
-        _ => to.copy_from_slice(from),
     }
 }

@@ -1,51 +1,58 @@
 //! The storage of the shared L2 and its directory. Banks are interleaved by line, so one array of
 //! sets serves them all.
+//!
+//! Each way is an array of its own, so that a guest's neighbouring lines are the host's neighbours
+//! too, and ways that a small guest never fills cost the host's caches nothing.
 
 use bytemuck::{Pod, Zeroable};
 
-use super::coherence::copy_line;
+use crate::host_cache::{self, prefetch};
+use crate::memory::copy_line;
 use crate::settings::Settings;
 use crate::units::{Group, LineAddr};
 
+const VALID: u64 = 1;
+const REDUNDANT: u64 = 2;
+const OWNED: u64 = 4;
+const DIRTY: u64 = 8;
+
 /// All zeros is an empty way.
 #[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
+#[repr(C, align(16))]
 pub struct Entry {
-    /// The line's address, its group and a valid bit.
-    key: u64,
+    /// The line's address, with the flags above in the bits that it leaves free.
+    tag: u64,
     /// The cores that may hold the line.
     pub holders: u32,
-    /// Higher in the entries of its set that were used later.
-    used: u16,
-    owned: u8,
-    dirty: u8,
+    /// Higher in an entry that was used later.
+    used: u32,
 }
 
-fn key(group: Group, line: LineAddr) -> u64 {
-    line.0 | (group as u64) << 1 | 1
+fn tag(group: Group, line: LineAddr) -> u64 {
+    line.0 | (group as u64 * REDUNDANT) | VALID
 }
 
 impl Entry {
     pub fn held(&self) -> Option<(Group, LineAddr)> {
-        let group = if self.key & 2 == 0 { Group::Checked } else { Group::Redundant };
-        (self.key != 0).then_some((group, LineAddr(self.key & !3)))
+        let group = if self.tag & REDUNDANT == 0 { Group::Checked } else { Group::Redundant };
+        (self.tag & VALID != 0).then_some((group, LineAddr(self.tag & !(VALID | REDUNDANT | OWNED | DIRTY))))
     }
 
     /// Whether the holder has the line Modified.
     pub fn is_owned(&self) -> bool {
-        self.owned != 0
+        self.tag & OWNED != 0
     }
 
     pub fn set_owned(&mut self, owned: bool) {
-        self.owned = owned.into();
+        self.tag = self.tag & !OWNED | (u64::from(owned) * OWNED);
     }
 
     pub fn is_dirty(&self) -> bool {
-        self.dirty != 0
+        self.tag & DIRTY != 0
     }
 
     pub fn flip_address(&mut self, bits: u64) {
-        self.key ^= bits;
+        self.tag ^= bits;
     }
 }
 
@@ -53,15 +60,14 @@ impl Entry {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Way(usize);
 
-/// Four entries, which is a default set, fill one of the host's cache lines.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(64))]
-struct HostLine([Entry; 4]);
+/// Entries between one way and the next, so that a set's entries do not share a set of the host's.
+const PADDING: usize = 20;
 
 #[derive(Clone)]
 pub struct L2 {
-    entries: Vec<HostLine>,
+    entries: Vec<Entry>,
     data: Vec<u8>,
+    clock: u32,
     line: usize,
     line_shift: u32,
     sets: usize,
@@ -70,78 +76,88 @@ pub struct L2 {
 
 impl L2 {
     pub fn new(settings: &Settings) -> L2 {
-        let (size, ways, line) =
-            (settings.l2_size as usize, settings.l2_ways as usize, settings.line as usize);
+        let (ways, line) = (settings.l2_ways as usize, settings.line as usize);
+        let sets = settings.l2_size as usize / line / ways;
         L2 {
-            entries: vec![HostLine::zeroed(); (size / line).div_ceil(4)],
-            data: vec![0; size],
+            entries: vec![Entry::zeroed(); ways * (sets + PADDING)],
+            data: vec![0; ways * (sets + PADDING) * line],
+            clock: 0,
             line,
             line_shift: line.trailing_zeros(),
-            sets: size / line / ways,
+            sets,
             ways,
         }
     }
 
     pub fn clear(&mut self) {
-        self.entries.fill(HostLine::zeroed());
+        self.entries.fill(Entry::zeroed());
     }
 
     /// The groups use the same addresses, but not the same pages of memory. So their lines start
     /// half the cache apart, and do not all meet in the same sets.
     #[inline]
-    fn set_of(&self, group: Group, line: LineAddr) -> (usize, &[Entry]) {
+    fn set_of(&self, group: Group, line: LineAddr) -> impl Iterator<Item = Way> + use<> {
         let set = ((line.0 >> self.line_shift) as usize + group as usize * (self.sets / 2)) & (self.sets - 1);
-        (set * self.ways, &bytemuck::cast_slice(&self.entries)[set * self.ways..][..self.ways])
+        let stride = self.sets + PADDING;
+        (0..self.ways).map(move |way| Way(set + way * stride))
+    }
+
+    /// Tells the host that `line` is about to be looked up.
+    #[inline]
+    pub fn expect(&self, group: Group, line: LineAddr) {
+        for Way(index) in self.set_of(group, line).take(1) {
+            prefetch(&self.entries[..], index * size_of::<Entry>());
+            prefetch(&self.data[..], index * self.line);
+        }
+    }
+
+    /// Tells the host that the lines after this one may follow.
+    #[inline]
+    pub fn expect_next(&self, Way(index): Way) {
+        prefetch(&self.entries[..], index * size_of::<Entry>() + host_cache::LINE);
+        prefetch(&self.data[..], index * self.line + host_cache::LINE);
     }
 
     #[inline]
     pub fn find(&self, group: Group, line: LineAddr) -> Option<Way> {
-        let (first, set) = self.set_of(group, line);
-        set.iter().position(|entry| entry.key == key(group, line)).map(|way| Way(first + way))
+        self.set_of(group, line).find(|&way| self.entry(way).tag & !(OWNED | DIRTY) == tag(group, line))
     }
 
     /// The way that `line` would replace: an empty one, or else the least recently used.
     #[inline]
     pub fn victim(&self, group: Group, line: LineAddr) -> Way {
-        let (first, set) = self.set_of(group, line);
-        Way(first + (0..set.len()).min_by_key(|&way| set[way].used).unwrap_or(0))
+        let last_use = |way: &Way| {
+            prefetch(self.entry(*way), host_cache::LINE);
+            self.entry(*way).used
+        };
+        self.set_of(group, line).min_by_key(last_use).unwrap_or(Way(0))
     }
 
-    /// Makes a line the most recently used of its set.
+    /// Makes a line the most recently used.
     #[inline]
-    pub fn touch(&mut self, way: Way, group: Group, line: LineAddr) {
-        let (first, set) = self.set_of(group, line);
-        let newest = set.iter().map(|entry| entry.used).max().unwrap_or(0);
-        if newest == u16::MAX {
-            self.renumber(first);
-            return self.touch(way, group, line);
+    pub fn touch(&mut self, way: Way) {
+        if self.clock == u32::MAX {
+            // Halving keeps the order of all but neighbouring uses, and an empty way stays lowest.
+            self.entries.iter_mut().for_each(|entry| entry.used = entry.used.div_ceil(2));
+            self.clock = self.clock.div_ceil(2);
         }
-        self.entry_mut(way).used = newest + 1;
-    }
-
-    /// Restarts a set's clock, keeping its order.
-    #[cold]
-    fn renumber(&mut self, first: usize) {
-        let set: &mut [Entry] = &mut bytemuck::cast_slice_mut(&mut self.entries)[first..][..self.ways];
-        let before: Vec<u16> = set.iter().map(|entry| entry.used).collect();
-        for entry in set.iter_mut().filter(|entry| entry.used != 0) {
-            entry.used = before.iter().filter(|&&used| used <= entry.used).count() as u16;
-        }
+        self.clock += 1;
+        self.entry_mut(way).used = self.clock;
     }
 
     #[inline]
     pub fn entry(&self, way: Way) -> &Entry {
-        &bytemuck::cast_slice(&self.entries)[way.0]
+        &self.entries[way.0]
     }
 
     #[inline]
     pub fn entry_mut(&mut self, way: Way) -> &mut Entry {
-        &mut bytemuck::cast_slice_mut(&mut self.entries)[way.0]
+        &mut self.entries[way.0]
     }
 
     #[inline]
     pub fn hold(&mut self, way: Way, group: Group, line: LineAddr) {
-        *self.entry_mut(way) = Entry { key: key(group, line), ..Entry::zeroed() };
+        *self.entry_mut(way) = Entry { tag: tag(group, line), ..Entry::zeroed() };
     }
 
     #[inline]
@@ -163,11 +179,11 @@ impl L2 {
     #[inline]
     pub fn write(&mut self, way: Way, bytes: &[u8]) {
         copy_line(self.data_mut(way), bytes);
-        self.entry_mut(way).dirty = 1;
+        self.entry_mut(way).tag |= DIRTY;
     }
 
     pub fn entries(&self) -> impl Iterator<Item = &Entry> {
-        self.entries.iter().flat_map(|line| &line.0)
+        self.entries.iter()
     }
 
     /// The lowest address bit that a tag has to store.

@@ -5,7 +5,7 @@
 //! L1's own latency, which a block's cost already has.
 
 use super::UncoreStatistics;
-use super::calendar::Calendar;
+use super::calendar::{Calendar, Run};
 use crate::settings::Settings;
 use crate::units::LineAddr;
 
@@ -19,11 +19,11 @@ pub struct Uncore {
     controllers: Vec<(usize, Calendar)>,
     line_shift: u32,
     hop_latency: u64,
-    line_flits: u64,
+    line_flits: Run,
     bank_latency: u64,
-    bank_occupancy: u64,
+    bank_occupancy: Run,
     memory_latency: u64,
-    memory_occupancy: u64,
+    memory_occupancy: Run,
     pub probe_latency: u64,
     pub jitter: u64,
     pub statistics: UncoreStatistics,
@@ -77,11 +77,11 @@ impl Uncore {
             controllers: (0..controllers).map(|index| (index % nodes, Calendar::default())).collect(),
             line_shift: settings.line.trailing_zeros(),
             hop_latency: settings.hop_latency,
-            line_flits: settings.line.div_ceil(settings.link_bytes),
+            line_flits: Run::of(settings.line.div_ceil(settings.link_bytes)),
             bank_latency: settings.l2_latency - settings.l1d_latency,
-            bank_occupancy: settings.l2_occupancy,
+            bank_occupancy: Run::of(settings.l2_occupancy),
             memory_latency: settings.memory_latency - settings.l2_latency,
-            memory_occupancy: settings.memory_occupancy,
+            memory_occupancy: Run::of(settings.memory_occupancy),
             probe_latency: settings.probe_latency,
             jitter: settings.jitter,
             statistics: UncoreStatistics::default(),
@@ -140,9 +140,9 @@ impl Uncore {
     }
 
     /// The word that is waited for comes first, so a line's length delays only later messages.
-    #[inline]
+    #[inline(always)]
     fn travel(&mut self, from: usize, to: usize, cargo: Cargo, mut time: u64) -> u64 {
-        let flits = if cargo == Cargo::Line { self.line_flits } else { 1 };
+        let flits = if cargo == Cargo::Line { self.line_flits } else { Run::of(1) };
         for &link in &self.routes[from * self.nodes + to] {
             let start = self.links[link].book(time, flits);
             self.statistics.link_queue_cycles += start - time;

@@ -42,7 +42,7 @@ pub trait Bus {
     fn lost_code(&mut self) -> &mut LostCode;
 
     /// One bit, the same for all cores that fetch from the same place.
-    fn fetcher(&self) -> u32;
+    fn fetcher(&self) -> u64;
 
     /// Stays valid while the bus lives. An engine must always be given the same kind.
     fn hit_table(&mut self) -> HitTable;

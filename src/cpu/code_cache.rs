@@ -24,7 +24,7 @@ pub type BlockId = usize;
 pub struct CodeCache {
     blocks: Vec<Block>,
     /// By block, a bit for each fetcher. Never reallocated: translated code has its address.
-    resident: Box<[u32]>,
+    resident: Box<[u64]>,
     /// The variants at each address, newest first.
     by_start: FxHashMap<u64, Vec<BlockId>>,
     by_line: FxHashMap<u64, Vec<BlockId>>,
@@ -154,7 +154,7 @@ impl CodeCache {
     }
 
     /// Ends residency in `range` for each fetcher in the set.
-    pub fn lose(&mut self, range: Range<VirtAddr>, fetchers: u32) {
+    pub fn lose(&mut self, range: Range<VirtAddr>, fetchers: u64) {
         if (range.end - range.start) / self.line > self.blocks.len() as u64 {
             return self.resident[..self.blocks.len()].iter_mut().for_each(|set| *set &= !fetchers);
         }

@@ -60,7 +60,7 @@ pub(super) fn members(RegisterSet(mut set): RegisterSet) -> impl Iterator<Item =
 pub fn ticks(instructions: &[Instruction], settings: &Settings) -> u64 {
     let length = instructions.len() as u64;
     let described: Vec<_> =
-        instructions.iter().map(|&i| (i.reads(), i.writes(), timing(i, settings))).collect();
+        instructions.iter().map(|&i| (i.sources(), i.writes(), timing(i, settings))).collect();
 
     let mut busy = [0; 3];
     // A `nop` is fetched but takes no unit.
@@ -123,7 +123,7 @@ pub fn dependences(instructions: &[Instruction]) -> Vec<Dependences> {
     for (index, instruction) in instructions.iter().enumerate() {
         let (address_loads, address_inputs) = merge(&sources, instruction.address_reads());
         all.push(Dependences { index: index as u8, address_loads, address_inputs, feeds: 0 });
-        let (loads, inputs) = merge(&sources, instruction.reads());
+        let (loads, inputs) = merge(&sources, instruction.sources());
         let own = u64::from(instruction.class() == Class::Load) << index;
         members(instruction.writes()).for_each(|target| sources[target] = (loads | own, inputs));
     }

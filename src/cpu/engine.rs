@@ -46,7 +46,7 @@ pub enum Stop {
     Trap(Trap),
 }
 
-/// Executes the cores of one group. It holds only caches, so a clone starts empty.
+/// Executes the cores of one chip. It holds only caches, so a clone starts empty.
 pub struct Engine {
     settings: Settings,
     kind: EngineKind,
@@ -84,7 +84,7 @@ impl Engine {
     pub fn inherit_code(&mut self, other: &mut Engine) {
         if (&self.settings, self.kind, self.profile) == (&other.settings, other.kind, other.profile) {
             std::mem::swap(self, other);
-            self.code.lose(VirtAddr(0)..VirtAddr(u64::MAX), u32::MAX);
+            self.code.lose(VirtAddr(0)..VirtAddr(u64::MAX), u64::MAX);
         }
     }
 
@@ -121,6 +121,9 @@ impl Engine {
         budget: Budget,
         hooks: &mut H,
     ) -> Result<(), Trap> {
+        if TRANSLATE && let Some(translator) = &self.translator {
+            translator.resume(&self.code, cpu, bus, budget)?;
+        }
         while cpu.position < budget.position && cpu.clock < budget.clock {
             if self.code.is_full() || self.translator.as_ref().is_some_and(Translator::is_full) {
                 *self = self.clone();

@@ -191,7 +191,7 @@ impl Bus for FlatMemory {
         &mut self.lost
     }
 
-    fn fetcher(&self) -> u32 {
+    fn fetcher(&self) -> u64 {
         1
     }
 

@@ -18,6 +18,16 @@ impl Translator {
         match *self {}
     }
 
+    pub fn resume<B: Bus + ?Sized>(
+        &self,
+        _: &CodeCache,
+        _: &mut Cpu,
+        _: &mut B,
+        _: Budget,
+    ) -> Result<(), Trap> {
+        match *self {}
+    }
+
     pub fn run<B: Bus + ?Sized>(
         &mut self,
         _: BlockId,

@@ -32,7 +32,7 @@ pub struct FirstRun {
     pub cpus: Vec<Cpu>,
     pub kernel: Kernel,
     pub history: History,
-    pub engine: Engine,
+    pub engine: Box<Engine>,
     settings: Settings,
     attention: Vec<Attention>,
     /// The cores that have a thread or will be wanted.
@@ -64,7 +64,7 @@ impl FirstRun {
             cpus: CoreId::all(job.cores).map(|core| Cpu::new(Group::Checked, core)).collect(),
             kernel,
             history: History::default(),
-            engine: Engine::new(&job.settings, job.engine, profile),
+            engine: Box<Engine>::new(&job.settings, job.engine, profile).into(),
             settings: job.settings.clone(),
             attention: vec![Attention { asked: Cycle::NEVER, due: Cycle::NEVER }; job.cores],
             awake: 0,

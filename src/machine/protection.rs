@@ -256,7 +256,9 @@ impl Protection {
         hooks: &mut dyn Hooks,
     ) -> Option<Verdict> {
         match &mut self.lane {
-            Lane::InStep(redundant) => redundant.round(now, end, checked.system.chip(), hooks),
+            Lane::InStep(redundant) => redundant.sharing(&mut checked.first.engine, |redundant| {
+                redundant.round(now, end, checked.system.chip(), hooks)
+            }),
             Lane::Apart(_) if matches!(self.phase, Phase::Running) && checked.first.hung.is_none() => None,
             Lane::Apart(apart) => apart.next_verdict(),
         }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::{Job, round_end};
 use crate::chip::Chip;
-use crate::cpu::{Both, FlatMemory, Hooks, SavedCpu};
+use crate::cpu::{Both, Engine, FlatMemory, Hooks, SavedCpu};
 use crate::fault::Injector;
 use crate::memory::Memory;
 use crate::protect::{ChipGroup, GroupMemory, LoadQueues, Logs, Mismatch, Progress, Replayer, Scheme};
@@ -64,6 +64,19 @@ impl Redundant {
 
     pub fn submit(&mut self, logs: Logs, available: Cycle) {
         self.queue.push_back((logs, available));
+    }
+
+    /// Lets `action` use the checked group's engine if both groups run on one chip, so that the
+    /// host's caches hold one copy of the translated code. Each core still runs only what it fetched.
+    #[inline]
+    pub fn sharing<T>(&mut self, engine: &mut Box<Engine>, action: impl FnOnce(&mut Redundant) -> T) -> T {
+        if !matches!(self.backing, Backing::Shared) {
+            return action(self);
+        }
+        std::mem::swap(engine, &mut self.replayer.engine);
+        let result = action(self);
+        std::mem::swap(engine, &mut self.replayer.engine);
+        result
     }
 
     /// Runs from `now` to `end`, or to the next verdict.

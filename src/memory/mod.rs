@@ -30,6 +30,15 @@ pub fn pieces(start: VirtAddr, length: usize, unit: u64) -> impl Iterator<Item =
     })
 }
 
+/// `copy_from_slice`, but spares a line of the default size a call to `memcpy`.
+#[inline(always)]
+pub fn copy_line(to: &mut [u8], from: &[u8]) {
+    match (<&mut [u8; 32]>::try_from(&mut *to), <&[u8; 32]>::try_from(from)) {
+        (Ok(to), Ok(from)) => *to = *from,
+        _ => to.copy_from_slice(from),
+    }
+}
+
 /// The keys of a table by page number that lie in `range`, in order. The cost is the smaller of
 /// the table and the range, so a huge reservation is cheap.
 fn pages_within<T>(table: &FxHashMap<u64, T>, range: Range<VirtAddr>) -> Vec<u64> {

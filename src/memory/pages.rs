@@ -10,8 +10,9 @@ use std::sync::Arc;
 use reptfd_isa::Access;
 use rustc_hash::FxHashMap;
 
-use super::{MapChange, Mappings, PAGE_SIZE, Permissions, follow, pages_within, pieces};
-use crate::units::VirtAddr;
+use super::{MapChange, Mappings, PAGE_SIZE, Permissions, copy_line, follow, pages_within, pieces};
+use crate::host_cache::{self, prefetch};
+use crate::units::{LineAddr, VirtAddr};
 
 type Bytes = [u8; PAGE_SIZE as usize];
 
@@ -89,6 +90,25 @@ impl Memory {
                 let offset = (address.0 % PAGE_SIZE) as usize;
                 page.bytes_mut()[offset..offset + piece.len()].copy_from_slice(&bytes[piece]);
             }
+        }
+    }
+
+    /// `read`, for one line of a cache.
+    #[inline]
+    pub fn read_line(&self, line: LineAddr, bytes: &mut [u8]) {
+        let page = self.pages.get(&(line.0 / PAGE_SIZE)).map_or(&ZEROS, Page::bytes);
+        let stored = &page[(line.0 % PAGE_SIZE) as usize..][..bytes.len()];
+        prefetch(stored, host_cache::LINE);
+        copy_line(bytes, stored);
+    }
+
+    /// `write`, for one line of a cache.
+    #[inline]
+    pub fn write_line(&mut self, line: LineAddr, bytes: &[u8]) {
+        if let Some(page) = self.page(VirtAddr(line.0)) {
+            let stored = &mut page.bytes_mut()[(line.0 % PAGE_SIZE) as usize..][..bytes.len()];
+            prefetch(stored, host_cache::LINE);
+            copy_line(stored, bytes);
         }
     }
 

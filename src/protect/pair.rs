@@ -44,7 +44,7 @@ impl<B: Bus, F: FnMut(u64) -> u64> Bus for Tapped<'_, B, F> {
         self.bus.lost_code()
     }
 
-    fn fetcher(&self) -> u32 {
+    fn fetcher(&self) -> u64 {
         self.bus.fetcher()
     }
 

@@ -185,8 +185,8 @@ impl Assembler {
         }
     }
 
-    pub fn load_eax_from(&mut self, address: u64) {
-        emit!(self, Mov_EAX_moffs32, Register::EAX, Operand::Memory(MemoryOperand::with_displ(address, 8)));
+    pub fn load_rax_from(&mut self, address: u64) {
+        emit!(self, Mov_RAX_moffs64, Register::RAX, Operand::Memory(MemoryOperand::with_displ(address, 8)));
     }
 
     /// AL = 1 if the condition holds, else 0.

@@ -4,7 +4,7 @@
 
 use std::mem::offset_of;
 
-use iced_x86::Register::{self, EAX, R8, R9, R10, R11, R12, R13D, RAX, RDI, RSI, RSP, XMM4};
+use iced_x86::Register::{self, R8, R9, R10, R11, R12, R13D, RAX, RDI, RSI, RSP, XMM4};
 use reptfd_isa::{Instruction, Op, RegisterSet};
 
 use super::assembler::{Arithmetic, Assembler, Condition, Label, Operand, at, dword, emit};
@@ -21,11 +21,11 @@ use crate::cpu::{Cpu, HitTable};
 use crate::settings::ChecksumKind;
 
 /// What the code is translated for.
-pub struct Target<'a> {
+pub struct Target {
     pub rules: Rules,
     pub line: u64,
     pub hit_table: HitTable,
-    pub runtime: &'a Runtime,
+    pub runtime: Runtime,
     pub jump_table: u64,
 }
 
@@ -33,11 +33,20 @@ pub struct Target<'a> {
 pub struct Translated {
     /// From another region: loads the live registers, then makes the block's checks.
     pub entry: u64,
-    /// The region's routine that loads every cached register.
-    pub reload: u64,
-    /// From `reload`, the offset of each instruction but the delay slot.
-    pub instructions: Box<[u32]>,
+    /// For each instruction but the delay slot.
+    pub ways: Ways,
     pub needs_fast_mode: bool,
+    /// Times that the budget has ended inside the block.
+    pub cuts: u32,
+    pub prefix: Option<Ways>,
+}
+
+/// The ways into code at any of a block's instructions.
+pub struct Ways {
+    /// The routine that loads every cached register.
+    pub reload: u64,
+    /// From `reload`, by instruction.
+    pub offsets: Box<[u32]>,
 }
 
 pub struct Output {
@@ -59,10 +68,11 @@ type Deferred<'a> = Box<dyn FnOnce(&mut Emitter<'a>) + 'a>;
 
 pub struct Emitter<'a> {
     pub a: Assembler,
-    pub target: &'a Target<'a>,
+    pub target: &'a Target,
     pub region: &'a Region,
     pub place: Place,
     pub leave: Label,
+    pub stops_anywhere: bool,
     code: &'a CodeCache,
     sites: &'a mut Vec<Site>,
     hosts: [Register; 64],
@@ -87,7 +97,7 @@ pub fn home(number: usize) -> Operand {
 
 impl<'a> Emitter<'a> {
     pub fn new(
-        target: &'a Target<'a>,
+        target: &'a Target,
         region: &'a Region,
         code: &'a CodeCache,
         sites: &'a mut Vec<Site>,
@@ -105,6 +115,7 @@ impl<'a> Emitter<'a> {
             interpret: a.label(),
             place: Place { member: 0, index: 0, after: AfterSlot::NotASlot },
             slow: None,
+            stops_anywhere: false,
             deferred: Default::default(),
             links: Vec::new(),
             a,
@@ -116,32 +127,61 @@ impl<'a> Emitter<'a> {
     }
 
     pub fn emit(mut self) -> Output {
-        self.a.bind(self.interpret);
-        let interpret = self.a.label_at(self.target.runtime.interpret);
-        self.a.call(interpret);
-        let reload = self.a.here();
-        self.load_registers(RegisterSet(u128::MAX));
-        emit!(self.a, Retnq);
-
+        let reload = self.emit_routines();
         let head_entry = self.a.here();
         self.load_registers(self.region.members[0].live);
         let bodies: Vec<_> =
             (0..self.region.members.len()).map(|member| self.emit_block(member, reload)).collect();
 
         let mut blocks = Vec::new();
-        for (index, (instructions, needs_fast_mode)) in bodies.into_iter().enumerate() {
+        for (index, (offsets, needs_fast_mode)) in bodies.into_iter().enumerate() {
             let member = &self.region.members[index];
             let entry = if index == 0 { head_entry } else { self.a.here() };
             if index != 0 {
                 self.load_registers(member.live);
                 self.a.jump(self.labels[index].0);
             }
-            blocks.push((member.id, Translated { entry, reload, instructions, needs_fast_mode }));
+            blocks.push((
+                member.id,
+                Translated { entry, ways: Ways { reload, offsets }, needs_fast_mode, cuts: 0, prefix: None },
+            ));
         }
-        while let Some(emit) = self.deferred.pop_front() {
-            emit(&mut self);
-        }
+        self.emit_deferred();
         Output { bytes: self.a.finish(), blocks, links: self.links }
+    }
+
+    /// Translates the head block up to its branch, able to stop before any instruction: at the
+    /// index that stands in place of the position limit.
+    pub fn emit_prefix(mut self) -> (Vec<u8>, Ways) {
+        self.stops_anywhere = true;
+        let (reload, block) = (self.emit_routines(), self.block());
+        let mut offsets = Vec::new();
+        for index in 0..branch_index(block).unwrap_or(block.len()) {
+            offsets.push((self.a.here() - reload) as u32);
+            self.place.index = index;
+            self.emit_instruction();
+            self.a.arithmetic(Arithmetic::CMP32, at(RSP, STACK_POSITION_LIMIT), index as i32 + 1);
+            self.a.jump_if(Condition::EQUAL, self.leave);
+        }
+        self.emit_deferred();
+        (self.a.finish(), Ways { reload, offsets: offsets.into() })
+    }
+
+    /// The region's way to the interpreter, which runs on into its reloading of registers.
+    fn emit_routines(&mut self) -> u64 {
+        self.a.bind(self.interpret);
+        let interpret = self.a.label_at(self.target.runtime.interpret);
+        self.a.call(interpret);
+        let reload = self.a.here();
+        self.load_registers(RegisterSet(u128::MAX));
+        emit!(self.a, Retnq);
+        reload
+    }
+
+    fn emit_deferred(&mut self) {
+        while let Some(emit) = self.deferred.pop_front() {
+            emit(self);
+        }
     }
 
     fn load_registers(&mut self, set: RegisterSet) {
@@ -183,8 +223,8 @@ impl<'a> Emitter<'a> {
         let length = block.len() as i32;
         let (refuse, undo) = (self.a.label(), self.a.label());
         self.a.bind(checks);
-        self.a.load_eax_from(self.code.residency_address(self.region.members[self.place.member].id));
-        emit!(self.a, Test_rm32_r32, at(RSP, STACK_FETCHER), EAX);
+        self.a.load_rax_from(self.code.residency_address(self.region.members[self.place.member].id));
+        emit!(self.a, Test_rm64_r64, at(RSP, STACK_FETCHER), RAX);
         self.a.jump_if(Condition::EQUAL, refuse);
         if needs_fast_mode {
             self.require_fast_mode(refuse);

@@ -307,7 +307,9 @@ impl Emitter<'_> {
         let rest = &self.block().instructions[self.place.index + 1..];
         let cannot_stop =
             |next: &&Instruction| matches!(next.op, Op::Daddiu | Op::Daddu | Op::Addiu | Op::MovD);
-        if rest.iter().find(|next| !cannot_stop(next)).is_some_and(|&next| computes(next)) {
+        if !self.stops_anywhere
+            && rest.iter().find(|next| !cannot_stop(next)).is_some_and(|&next| computes(next))
+        {
             return;
         }
         let fused = i.class() == Class::FpMultiplyAdd && self.target.rules.fused_madd;

@@ -25,9 +25,12 @@ use super::interpreter::Rules;
 use super::{Budget, Bus, Cpu, HitTable};
 use crate::settings::Settings;
 use arena::Arena;
-use emitter::{Emitter, Target, Translated};
+use emitter::{Emitter, Target, Translated, Ways};
 use region::Region;
-use runtime::{JumpTable, Runtime, Site};
+use runtime::{JumpTable, Runtime, Site, Start};
+
+/// A block gets a prefix once the budget has cut it this fraction of the threshold's times.
+const CUT_FRACTION: u32 = 8;
 
 pub struct Translator {
     arena: Arena,
@@ -84,6 +87,24 @@ impl Translator {
         self.arena.is_full()
     }
 
+    /// The quick way to start a turn: if the core is at the start of a block that was translated,
+    /// goes there and lets its code make the checks. It may get nowhere.
+    #[inline(always)]
+    pub fn resume<B: Bus + ?Sized>(
+        &self,
+        code: &CodeCache,
+        cpu: &mut Cpu,
+        bus: &mut B,
+        budget: Budget,
+    ) -> Result<(), Trap> {
+        let at_start =
+            cpu.block_offset == 0 && cpu.registers.after_delay_slot.is_none() && bus.lost_code().is_empty();
+        let Some(entry) = self.jump_table.find(cpu.registers.pc).filter(|_| at_start) else { return Ok(()) };
+        let (position, position_limit) = (cpu.position, budget.position);
+        let start = Start { reload: self.runtime.nothing, code: entry, position, position_limit, stop: None };
+        self.runtime.enter(start, code, &self.sites, cpu, bus, budget.clock)
+    }
+
     /// Runs on from the core's place in block `id`, which is resident and paid for. `None` if the
     /// interpreter has to.
     #[inline(always)]
@@ -99,21 +120,61 @@ impl Translator {
             self.warm(id, code, bus.hit_table());
         }
         let (block, translated) = (code.block(id), self.translated[id].as_ref()?);
-        let &offset = translated.instructions.get(cpu.block_offset)?;
-        let block_end = cpu.position + (block.len() - cpu.block_offset) as u64;
-        if block_end > budget.position
-            || cpu.registers.after_delay_slot.is_some()
+        if cpu.registers.after_delay_slot.is_some()
             || (translated.needs_fast_mode && !cpu.registers.fcsr.can_defer())
         {
             return None;
         }
-        self.jump_table.insert(block.start, translated.entry);
-        let start = runtime::Start {
-            reload: translated.reload,
-            code: translated.reload + u64::from(offset),
-            block_end,
+        let position = cpu.position + (block.len() - cpu.block_offset) as u64;
+        let way_in =
+            |ways: &Ways| Some((ways.reload, ways.reload + u64::from(*ways.offsets.get(cpu.block_offset)?)));
+        let start = if position <= budget.position {
+            let (entry, (reload, code)) = (translated.entry, way_in(&translated.ways)?);
+            match self.jump_table.find(block.start) {
+                Some(other_variant) if other_variant != entry => self.link(block.start, entry),
+                _ => self.jump_table.insert(block.start, entry),
+            }
+            Start { reload, code, position, position_limit: budget.position, stop: None }
+        } else {
+            let index = block.len() - (position - budget.position) as usize;
+            let (reload, code) =
+                way_in(self.prefix(id, code, bus.hit_table()).filter(|ways| index <= ways.offsets.len())?)?;
+            let stop = Some((budget.position, index, block.address_of(index)));
+            Start { reload, code, position, position_limit: index as u64, stop }
         };
-        Some(self.runtime.enter(start, code, &self.sites, cpu, bus, budget))
+        Some(self.runtime.enter(start, code, &self.sites, cpu, bus, budget.clock))
+    }
+
+    /// The code that can stop inside a translated block, once that is needed often enough.
+    fn prefix(&mut self, id: BlockId, code: &CodeCache, hit_table: HitTable) -> Option<&Ways> {
+        let translated = self.translated[id].as_mut()?;
+        translated.cuts = translated.cuts.saturating_add(1);
+        if translated.prefix.is_none() && translated.cuts > self.threshold / CUT_FRACTION {
+            let (region, target) = (Region::grow(id, code, |_| 0, |_| false), self.target(hit_table));
+            let (bytes, ways) =
+                Emitter::new(&target, &region, code, &mut self.sites, self.arena.next()).emit_prefix();
+            self.arena.append(&bytes);
+            self.translated[id].as_mut()?.prefix = Some(ways);
+        }
+        self.translated[id].as_ref()?.prefix.as_ref()
+    }
+
+    fn target(&self, hit_table: HitTable) -> Target {
+        Target {
+            rules: self.rules,
+            line: self.line,
+            hit_table,
+            runtime: self.runtime,
+            jump_table: self.jump_table.address(),
+        }
+    }
+
+    /// Makes every jump to `start` go to `entry`.
+    #[cold]
+    fn link(&mut self, start: u64, entry: u64) {
+        self.entries.insert(start, entry);
+        self.links.get(&start).into_iter().flatten().for_each(|&jump| self.arena.retarget(jump, entry));
+        self.jump_table.insert(start, entry);
     }
 
     /// Counts a run of an untranslated block, and translates its region once it is hot.
@@ -129,13 +190,7 @@ impl Translator {
         }
         let heat = |id: BlockId| self.heat.get(id).copied().unwrap_or(0);
         let region = Region::grow(id, code, heat, |id| matches!(self.translated.get(id), Some(None)));
-        let target = Target {
-            rules: self.rules,
-            line: self.line,
-            hit_table,
-            runtime: &self.runtime,
-            jump_table: self.jump_table.address(),
-        };
+        let target = self.target(hit_table);
         let output = Emitter::new(&target, &region, code, &mut self.sites, self.arena.next()).emit();
         self.arena.append(&output.bytes);
 
@@ -146,14 +201,7 @@ impl Translator {
             }
         }
         for (id, translated) in output.blocks {
-            let start = code.block(id).start;
-            self.entries.insert(start, translated.entry);
-            self.links
-                .get(&start)
-                .into_iter()
-                .flatten()
-                .for_each(|&jump| self.arena.retarget(jump, translated.entry));
-            self.jump_table.insert(start, translated.entry);
+            self.link(code.block(id).start, translated.entry);
             self.translated[id] = Some(translated);
         }
     }

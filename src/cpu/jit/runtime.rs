@@ -9,7 +9,7 @@ use super::arena::Arena;
 use super::assembler::{Arithmetic, Assembler, Condition, Operand, at, emit};
 use crate::cpu::code_cache::{BlockId, CodeCache};
 use crate::cpu::interpreter::{self, Outcome, Rules};
-use crate::cpu::{Budget, Bus, Cpu, HitTable, NoHooks};
+use crate::cpu::{Bus, Cpu, HitTable, NoHooks};
 use crate::units::TICKS_PER_CYCLE;
 
 /// Points `CPU_BIAS` bytes into the `Cpu`, so that every integer register has a one-byte offset.
@@ -62,7 +62,11 @@ pub struct Start {
     /// The region's routine that loads every cached register.
     pub reload: u64,
     pub code: u64,
-    pub block_end: u64,
+    /// For `POSITION`.
+    pub position: u64,
+    pub position_limit: u64,
+    /// For a prefix: the position, block offset and `pc` at which it stops.
+    pub stop: Option<(u64, usize, u64)>,
 }
 
 /// What translated code reads and writes of a `Crossing`.
@@ -127,6 +131,7 @@ impl<B: Bus + ?Sized> Crossing<'_, B> {
     }
 }
 
+#[derive(Clone, Copy)]
 pub struct Runtime {
     rules: Rules,
     enter: u64,
@@ -134,6 +139,8 @@ pub struct Runtime {
     pub leave: u64,
     /// Call this, from a routine called by translated code, with a site in EAX.
     pub interpret: u64,
+    /// A routine that does nothing.
+    pub nothing: u64,
 }
 
 impl Runtime {
@@ -199,8 +206,11 @@ impl Runtime {
         a.arithmetic(Arithmetic::ADD, RSP, DEPTH);
         a.jump(exit);
 
+        let nothing = a.here();
+        emit!(a, Retnq);
+
         arena.append(&a.finish());
-        Runtime { rules, enter, leave, interpret }
+        Runtime { rules, enter, leave, interpret, nothing }
     }
 
     #[inline(always)]
@@ -211,7 +221,7 @@ impl Runtime {
         sites: &[Site],
         cpu: &mut Cpu,
         bus: &mut B,
-        budget: Budget,
+        slice_end: u64,
     ) -> Result<(), Trap> {
         let (first_position, first_clock) = (cpu.position, cpu.clock);
         let timed = self.rules.misprediction.is_some();
@@ -224,9 +234,9 @@ impl Runtime {
                 cpu: std::ptr::null_mut(),
                 hit_table,
                 // The count of accesses must not overflow its 16 bits.
-                position_limit: budget.position.min(start.block_end + TIME_LOW as u64),
-                fetcher: bus.fetcher().into(),
-                position: start.block_end,
+                position_limit: start.position_limit.min(start.position + TIME_LOW as u64 / 2),
+                fetcher: bus.fetcher(),
+                position: start.position,
                 time: 0,
                 interpret: Crossing::<B>::interpret as *const () as usize,
             },
@@ -235,7 +245,7 @@ impl Runtime {
             code,
             sites,
             rules: self.rules,
-            slice_end: budget.clock,
+            slice_end,
             trap: None,
         };
         crossing.send_time(cpu);
@@ -253,8 +263,8 @@ impl Runtime {
 
         if !gave_up {
             crossing.receive_time(cpu);
-            cpu.position = crossing.shared.position;
-            cpu.block_offset = 0;
+            let between_blocks = (crossing.shared.position, 0, cpu.registers.pc);
+            (cpu.position, cpu.block_offset, cpu.registers.pc) = start.stop.unwrap_or(between_blocks);
         }
         if !timed {
             cpu.clock = first_clock + (cpu.position - first_position) * TICKS_PER_CYCLE;
@@ -271,6 +281,12 @@ impl JumpTable {
 
     pub fn new(leave: u64) -> JumpTable {
         JumpTable(vec![[0, leave]; JumpTable::ENTRIES].into())
+    }
+
+    #[inline(always)]
+    pub fn find(&self, pc: u64) -> Option<u64> {
+        let [known, entry] = self.0[(pc >> 2) as usize % JumpTable::ENTRIES];
+        (known == pc && pc != 0).then_some(entry)
     }
 
     #[inline(always)]

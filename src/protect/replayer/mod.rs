@@ -71,7 +71,7 @@ struct Lane {
 #[derive(Clone)]
 pub struct Replayer {
     pub cpus: Vec<Cpu>,
-    engine: Engine,
+    pub engine: Box<Engine>,
     settings: Settings,
     ignore: Ignore,
     jitter: Jitter,
@@ -92,7 +92,7 @@ impl Replayer {
     pub fn new(settings: &Settings, engine: EngineKind, scheme: Scheme, cores: usize, seed: u64) -> Replayer {
         Replayer {
             cpus: CoreId::all(cores).map(|core| Cpu::new(Group::Redundant, core)).collect(),
-            engine: Engine::new(settings, engine, Profile::Checksummed),
+            engine: Engine::new(settings, engine, Profile::Checksummed).into(),
             settings: settings.clone(),
             ignore: Ignore { orders: false, periods: scheme == Scheme::Pair },
             jitter: Jitter::new(seed, "redundant turns"),
