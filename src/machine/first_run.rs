@@ -64,7 +64,7 @@ impl FirstRun {
             cpus: CoreId::all(job.cores).map(|core| Cpu::new(Group::Checked, core)).collect(),
             kernel,
             history: History::default(),
-            engine: Box<Engine>::new(&job.settings, job.engine, profile).into(),
+            engine: Engine::new(&job.settings, job.engine, profile).into(),
             settings: job.settings.clone(),
             attention: vec![Attention { asked: Cycle::NEVER, due: Cycle::NEVER }; job.cores],
             awake: 0,
