@@ -33,6 +33,11 @@ impl Bus for CoreBus<'_> {
         }
     }
 
+    #[inline(always)]
+    fn refill(&mut self, mut issue: Issue<'_>, address: VirtAddr, access: Access) -> bool {
+        self.chip.reach(self.seat, issue.position, Some(&mut issue), address, access).is_ok()
+    }
+
     fn fetch(&mut self, issue: Issue<'_>, address: VirtAddr) -> Result<u32, Trap> {
         let (line, offset) = self.chip.split(address);
         self.chip.group(self.seat.group).note(Place::L1i(self.seat.core), line);
@@ -158,7 +163,7 @@ impl Chip {
     }
 
     /// Gets `address` into the L1 for a load or a store, and returns the line from there on.
-    #[inline]
+    #[inline(never)]
     fn reach(
         &mut self,
         seat: Seat,
@@ -170,7 +175,7 @@ impl Chip {
         let (line, offset) = self.split(address);
         let is_store = access == Access::Store;
         let l1d = &self.core(seat).l1d;
-        let found = l1d.find(line);
+        let (found, victim) = l1d.look_up(line);
         let slot = match found.zip(found.and_then(|slot| l1d.held(slot))) {
             Some((slot, (_, state))) if !is_store || state == LineState::Modified => slot,
             Some((slot, (_, LineState::Checkpointed))) => {
@@ -178,13 +183,15 @@ impl Chip {
                 self.group(seat.group).written.iter_mut().for_each(|written| written.insert(line));
                 slot
             }
-            _ => self.miss(seat, position, issue, address, access, found)?,
+            _ => self.miss(seat, position, issue, address, access, found.ok_or(victim))?,
         };
         let l1d = &mut self.core(seat).l1d;
         l1d.touch(slot, line, is_store, position);
         Ok(&mut l1d.data_mut(slot)[offset..])
     }
 
+    /// `slot` has the line Shared, or else is the victim.
+    #[inline(always)]
     fn miss(
         &mut self,
         seat: Seat,
@@ -192,7 +199,7 @@ impl Chip {
         issue: Option<&mut Issue<'_>>,
         address: VirtAddr,
         access: Access,
-        shared: Option<Slot>,
+        slot: Result<Slot, Slot>,
     ) -> Result<Slot, Trap> {
         self.l2.expect(seat.group, self.split(address).0);
         let executable = self.permit(seat, address, access)?;
@@ -209,7 +216,7 @@ impl Chip {
 
         let issued = issue.as_ref().map(|issue| self.core(seat).overlap.issue(issue, limits));
         let mut miss = Transaction::new(seat, position, issued.map(|ticks| ticks / TICKS_PER_CYCLE));
-        let filled = self.fill(&mut miss, line, want, shared);
+        let filled = self.fill(&mut miss, line, want, slot);
         let (Some(issue), Some(issued), Some(answered)) = (issue, issued, miss.time) else {
             return filled.map_err(|_| Trap::Memory { address: address.0, access });
         };

@@ -37,24 +37,24 @@ enum Probe {
 }
 
 impl Chip {
-    /// Brings a line into the L1 data cache, where it is absent or, at `shared`, only Shared.
-    #[inline]
+    /// Brings a line into the L1 data cache, where it is Shared or else takes a victim's slot.
+    #[inline(always)]
     pub(super) fn fill(
         &mut self,
         miss: &mut Transaction,
         line: LineAddr,
         want: Want,
-        shared: Option<Slot>,
+        shared: Result<Slot, Slot>,
     ) -> Result<Slot, Unanswered> {
         let seat = miss.seat;
-        let slot = shared.unwrap_or_else(|| self.make_room(miss, line));
+        let slot = shared.unwrap_or_else(|victim| self.make_room(miss, victim));
         let way = self.serve(miss, line, want)?;
 
         let entry = self.l2.entry_mut(way);
         let listed = entry.holders & seat.core.bit() != 0;
         entry.holders |= seat.core.bit();
         entry.set_owned(want == Want::Modified);
-        if shared.is_some() && listed {
+        if shared.is_ok() && listed {
             self.answer(miss, MessageKind::Upgrade, line, &mut [])?;
         } else {
             let l1d = &mut self.groups[seat.group as usize].cores[seat.core.index()].l1d;
@@ -95,12 +95,12 @@ impl Chip {
         }
     }
 
-    /// Empties the L1 slot that `line` will take.
-    #[inline]
-    fn make_room(&mut self, miss: &Transaction, line: LineAddr) -> Slot {
+    /// Empties a slot of the L1.
+    #[inline(always)]
+    fn make_room(&mut self, miss: &Transaction, slot: Slot) -> Slot {
         let seat = miss.seat;
         let l1d = &self.core(seat).l1d;
-        let slot = l1d.victim(line);
+
         let Some((victim, state)) = l1d.held(slot) else { return slot };
         if state != LineState::Shared {
             self.l2.expect(seat.group, victim);
@@ -155,7 +155,7 @@ impl Chip {
     }
 
     /// The bank's part: returns a way with the newest bytes, and no copy left that is in the way.
-    #[inline]
+    #[inline(always)]
     fn serve(&mut self, miss: &mut Transaction, line: LineAddr, want: Want) -> Result<Way, Unanswered> {
         let seat = miss.seat;
         let mut request = Message { kind: MessageKind::Request, line, seat };
@@ -188,7 +188,7 @@ impl Chip {
         Ok(way)
     }
 
-    #[inline]
+    #[inline(always)]
     fn search_cams(&mut self, miss: &Transaction, line: LineAddr, want: Want, holders: u32) {
         let group = self.group(miss.seat.group);
         if !group.cam.is_enabled() {
@@ -206,6 +206,7 @@ impl Chip {
     }
 
     /// Probes `holders` of the line at `way` all at once, and waits for the last answer.
+    #[inline(never)]
     fn probe(
         &mut self,
         miss: &mut Transaction,
@@ -250,6 +251,7 @@ impl Chip {
         Ok(())
     }
 
+    #[inline(never)]
     fn read_memory(&mut self, miss: &mut Transaction, line: LineAddr) -> Result<Way, Unanswered> {
         let seat = miss.seat;
         self.group(seat.group).note(Place::Memory, line);
@@ -316,7 +318,7 @@ impl Chip {
         Ok(bytes)
     }
 
-    #[inline]
+    #[inline(always)]
     fn answer(
         &mut self,
         miss: &mut Transaction,

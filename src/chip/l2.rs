@@ -72,6 +72,8 @@ pub struct L2 {
     line_shift: u32,
     sets: usize,
     ways: usize,
+    /// Ways are filled in order, so the rest are still empty in every set.
+    ways_used: usize,
 }
 
 impl L2 {
@@ -86,6 +88,7 @@ impl L2 {
             line_shift: line.trailing_zeros(),
             sets,
             ways,
+            ways_used: 1,
         }
     }
 
@@ -105,7 +108,7 @@ impl L2 {
     /// Tells the host that `line` is about to be looked up.
     #[inline]
     pub fn expect(&self, group: Group, line: LineAddr) {
-        for Way(index) in self.set_of(group, line).take(1) {
+        for Way(index) in self.set_of(group, line).take(self.ways_used) {
             prefetch(&self.entries[..], index * size_of::<Entry>());
             prefetch(&self.data[..], index * self.line);
         }
@@ -120,7 +123,9 @@ impl L2 {
 
     #[inline]
     pub fn find(&self, group: Group, line: LineAddr) -> Option<Way> {
-        self.set_of(group, line).find(|&way| self.entry(way).tag & !(OWNED | DIRTY) == tag(group, line))
+        self.set_of(group, line)
+            .take(self.ways_used)
+            .find(|&way| self.entry(way).tag & !(OWNED | DIRTY) == tag(group, line))
     }
 
     /// The way that `line` would replace: an empty one, or else the least recently used.
@@ -157,6 +162,9 @@ impl L2 {
 
     #[inline]
     pub fn hold(&mut self, way: Way, group: Group, line: LineAddr) {
+        if way.0 >= self.ways_used * (self.sets + PADDING) {
+            self.ways_used += 1;
+        }
         *self.entry_mut(way) = Entry { tag: tag(group, line), ..Entry::zeroed() };
     }
 

@@ -13,7 +13,7 @@ use crate::units::LineAddr;
 pub struct Uncore {
     nodes: usize,
     /// By source and destination node, the links on the way.
-    routes: Vec<Box<[usize]>>,
+    routes: Vec<Route>,
     links: Vec<Calendar>,
     banks: Vec<Bank>,
     controllers: Vec<(usize, Calendar)>,
@@ -43,20 +43,27 @@ pub enum Cargo {
     Line,
 }
 
-fn route(from: usize, to: usize, width: usize) -> Box<[usize]> {
-    let mut node = from;
-    std::iter::from_fn(|| {
+/// The links from one node to another; the largest mesh is 8 by 8.
+#[derive(Clone, Copy, Default)]
+struct Route {
+    hops: u8,
+    links: [u8; 15],
+}
+
+fn route(from: usize, to: usize, width: usize) -> Route {
+    let (mut node, mut route) = (from, Route::default());
+    loop {
         use std::cmp::Ordering::{Equal, Greater, Less};
         let (direction, next) = match ((node % width).cmp(&(to % width)), node.cmp(&to)) {
             (Less, _) => (0, node + 1),
             (Greater, _) => (1, node - 1),
             (Equal, Less) => (2, node + width),
             (Equal, Greater) => (3, node - width),
-            (Equal, Equal) => return None,
+            (Equal, Equal) => return route,
         };
-        Some(4 * std::mem::replace(&mut node, next) + direction)
-    })
-    .collect()
+        route.links[usize::from(route.hops)] = (4 * std::mem::replace(&mut node, next) + direction) as u8;
+        route.hops += 1;
+    }
 }
 
 impl Uncore {
@@ -102,7 +109,7 @@ impl Uncore {
     }
 
     /// From a node through the bank's queue; returns when the bank has looked the line up.
-    #[inline]
+    #[inline(always)]
     pub fn reach_bank(&mut self, node: usize, bank: usize, cargo: Cargo, time: u64) -> u64 {
         let arrival = self.travel(node, self.banks[bank].node, cargo, time);
         let start = self.banks[bank].calendar.book(arrival, self.bank_occupancy);
@@ -110,7 +117,7 @@ impl Uncore {
         start + self.bank_latency
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn reach_node(&mut self, bank: usize, node: usize, cargo: Cargo, time: u64) -> u64 {
         self.travel(self.banks[bank].node, node, cargo, time)
     }
@@ -143,8 +150,9 @@ impl Uncore {
     #[inline(always)]
     fn travel(&mut self, from: usize, to: usize, cargo: Cargo, mut time: u64) -> u64 {
         let flits = if cargo == Cargo::Line { self.line_flits } else { Run::of(1) };
-        for &link in &self.routes[from * self.nodes + to] {
-            let start = self.links[link].book(time, flits);
+        let Route { hops, links } = &self.routes[from * self.nodes + to];
+        for &link in links.iter().take(usize::from(*hops)) {
+            let start = self.links[usize::from(link)].book(time, flits);
             self.statistics.link_queue_cycles += start - time;
             time = start + self.hop_latency;
         }

@@ -70,8 +70,8 @@ impl Block {
                 break Some(instruction);
             }
             let at_page_end = (start / 4 + instructions.len() as u64).is_multiple_of(PAGE_SIZE / 4);
-            // Translated code checks the rounding mode once a block, so `ctc1` ends one.
-            let ends = matches!(instruction.op, Op::Syscall | Op::Break | Op::Reserved | Op::Ctc1);
+
+            let ends = matches!(instruction.op, Op::Syscall | Op::Break | Op::Reserved);
             if ends || at_page_end || instructions.len() == LENGTH_LIMIT {
                 break None;
             }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use reptfd_isa::Trap;
+use reptfd_isa::{Access, Trap};
 
 use super::{Dependences, Inspect};
 use crate::units::VirtAddr;
@@ -31,6 +31,11 @@ pub trait Bus {
     fn load(&mut self, issue: Issue<'_>, address: VirtAddr, size: usize) -> Result<u64, Trap>;
 
     fn store(&mut self, issue: Issue<'_>, address: VirtAddr, size: usize, value: u64) -> Result<(), Trap>;
+
+    /// Does all of an aligned access but move its bytes. Returns whether it is now in the hit table.
+    fn refill(&mut self, _: Issue<'_>, _: VirtAddr, _: Access) -> bool {
+        false
+    }
 
     fn fetch(&mut self, issue: Issue<'_>, address: VirtAddr) -> Result<u32, Trap>;
 

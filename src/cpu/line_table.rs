@@ -7,6 +7,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::host_cache::prefetch;
 use crate::units::{LineAddr, VirtAddr};
 
 pub(super) const HINTS: usize = 4096;
@@ -21,6 +22,9 @@ pub(super) const DATA: usize = 32;
 /// No access compares equal to a tag with this bit: it is above alignment and below any line.
 const CLOSED: u64 = 8;
 const INVALID: u64 = 0xf;
+
+/// Enough to number the ways of a set.
+const WAY_BITS: u32 = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LineState {
@@ -111,11 +115,32 @@ impl LineTable {
         self.set_of(line).find(|slot| self.word(slot.0 + LOAD_TAG) == line.0)
     }
 
-    /// The slot that `line` would replace: an empty one, or else the least recently used.
-    #[inline]
-    pub fn victim(&self, line: LineAddr) -> Slot {
-        let last_use = |slot: &Slot| self.word(slot.0 + LOAD_STAMP).max(self.word(slot.0 + STORE_STAMP));
-        self.set_of(line).min_by_key(last_use).unwrap_or(Slot(HINT_BYTES))
+    /// The line's slot, and the one that it would replace: an empty one, or else the least recently used.
+    #[inline(always)]
+    pub fn look_up(&self, line: LineAddr) -> (Option<Slot>, Slot) {
+        // With the default shape known, the search is unrolled and has no branches.
+        if (self.ways, self.line) == (4, 32) {
+            self.search(line, 4, 32)
+        } else {
+            self.search(line, self.ways, self.line)
+        }
+    }
+
+    #[inline(always)]
+    fn search(&self, line: LineAddr, ways: usize, length: usize) -> (Option<Slot>, Slot) {
+        let stride = DATA + length;
+        let first = HINT_BYTES + ((line.0 >> self.line_shift) as usize & self.set_mask) * ways * stride;
+        let set: &[u64] = &bytemuck::cast_slice(&self.storage)[first / 8..][..ways * stride / 8];
+        let (mut found, mut oldest) = (ways, u64::MAX);
+        for way in (0..ways).rev() {
+            let field = |offset: usize| set[(way * stride + offset) / 8];
+            // A guest that misses here is likely to miss in the next set too.
+            prefetch(set, (ways + way) * stride);
+            found = if field(LOAD_TAG) == line.0 { way } else { found };
+            oldest = oldest.min(field(LOAD_STAMP).max(field(STORE_STAMP)) << WAY_BITS | way as u64);
+        }
+        let slot = |way: usize| Slot(first + way * stride);
+        ((found < ways).then(|| slot(found)), slot(oldest as usize % (1 << WAY_BITS)))
     }
 
     pub fn slots(&self) -> impl Iterator<Item = Slot> + use<> {

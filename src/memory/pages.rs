@@ -6,6 +6,7 @@
 use std::collections::hash_map::Entry;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{Ordering, fence};
 
 use reptfd_isa::Access;
 use rustc_hash::FxHashMap;
@@ -30,8 +31,17 @@ impl Page {
         self.bytes.as_deref().unwrap_or(&ZEROS)
     }
 
+    #[inline]
     pub fn bytes_mut(&mut self) -> &mut Bytes {
-        Arc::make_mut(self.bytes.get_or_insert_with(|| Arc::new(ZEROS)))
+        let bytes = self.bytes.get_or_insert_with(|| Arc::new(ZEROS));
+        if Arc::strong_count(bytes) != 1 {
+            return Arc::make_mut(bytes);
+        }
+        // `make_mut` would lock the bus for weak references, and stall every prefetch in flight.
+        fence(Ordering::Acquire);
+        // SAFETY: this is the only reference, no weak one is ever made, and the fence orders us
+        // after whoever dropped the last other.
+        unsafe { &mut *Arc::as_ptr(bytes).cast_mut() }
     }
 }
 

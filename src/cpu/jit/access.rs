@@ -221,6 +221,7 @@ impl Emitter<'_> {
         self.a.arithmetic(Arithmetic::AND, RDX, -(unit as i32) | (size as i32 - 1));
         self.a.arithmetic(Arithmetic::CMP, RDX, entry(tag));
         self.slow_if(Condition::NOT_EQUAL);
+        self.lookup = Some((size, access));
 
         if let HitTable::Lines(_) = self.target.hit_table {
             let stamp = entry(if is_store { line_table::STORE_STAMP } else { line_table::LOAD_STAMP });

@@ -5,19 +5,19 @@
 use std::mem::offset_of;
 
 use iced_x86::Register::{self, R8, R9, R10, R11, R12, R13D, RAX, RDI, RSI, RSP, XMM4};
-use reptfd_isa::{Instruction, Op, RegisterSet};
+use reptfd_isa::{Access, Instruction, RegisterSet};
 
 use super::assembler::{Arithmetic, Assembler, Condition, Label, Operand, at, dword, emit};
-use super::float::needs_fast_mode;
+
 use super::region::{Region, branch_index};
 use super::runtime::{
-    AfterSlot, CHECKSUM, POSITION, Runtime, STACK_FETCHER, STACK_POSITION_LIMIT, Site, TIME, TIME_LOW,
-    TIME_SHIFT, field,
+    AfterSlot, CHECKSUM, Miss, POSITION, Runtime, STACK_FETCHER, STACK_POSITION_LIMIT, Site, TIME, TIME_LOW,
+    TIME_SHIFT, Verdict, field,
 };
 use crate::cpu::block::Block;
 use crate::cpu::code_cache::{BlockId, CodeCache};
 use crate::cpu::interpreter::Rules;
-use crate::cpu::{Cpu, HitTable};
+use crate::cpu::{Cpu, Dependences, HitTable};
 use crate::settings::ChecksumKind;
 
 /// What the code is translated for.
@@ -35,7 +35,7 @@ pub struct Translated {
     pub entry: u64,
     /// For each instruction but the delay slot.
     pub ways: Ways,
-    pub needs_fast_mode: bool,
+
     /// Times that the budget has ended inside the block.
     pub cuts: u32,
     pub prefix: Option<Ways>,
@@ -76,11 +76,13 @@ pub struct Emitter<'a> {
     code: &'a CodeCache,
     sites: &'a mut Vec<Site>,
     hosts: [Register; 64],
-    /// By member: before its checks, and after those that a loop of one block need not repeat.
+    /// By member: before its checks, and after that of residency, which a loop of one block need not repeat.
     labels: Vec<(Label, Label)>,
     interpret: Label,
     /// The current instruction's way to the interpreter, once it has asked for one.
     slow: Option<Label>,
+    /// What the current instruction looks up in the hit table, if anything.
+    pub lookup: Option<(usize, Access)>,
     deferred: std::collections::VecDeque<Deferred<'a>>,
     links: Vec<(u64, u64)>,
 }
@@ -115,6 +117,7 @@ impl<'a> Emitter<'a> {
             interpret: a.label(),
             place: Place { member: 0, index: 0, after: AfterSlot::NotASlot },
             slow: None,
+            lookup: None,
             stops_anywhere: false,
             deferred: Default::default(),
             links: Vec::new(),
@@ -134,7 +137,7 @@ impl<'a> Emitter<'a> {
             (0..self.region.members.len()).map(|member| self.emit_block(member, reload)).collect();
 
         let mut blocks = Vec::new();
-        for (index, (offsets, needs_fast_mode)) in bodies.into_iter().enumerate() {
+        for (index, offsets) in bodies.into_iter().enumerate() {
             let member = &self.region.members[index];
             let entry = if index == 0 { head_entry } else { self.a.here() };
             if index != 0 {
@@ -143,7 +146,7 @@ impl<'a> Emitter<'a> {
             }
             blocks.push((
                 member.id,
-                Translated { entry, ways: Ways { reload, offsets }, needs_fast_mode, cuts: 0, prefix: None },
+                Translated { entry, ways: Ways { reload, offsets }, cuts: 0, prefix: None },
             ));
         }
         self.emit_deferred();
@@ -194,11 +197,11 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    fn emit_block(&mut self, member: usize, reload: u64) -> (Box<[u32]>, bool) {
+    fn emit_block(&mut self, member: usize, reload: u64) -> Box<[u32]> {
         self.place = Place { member, index: 0, after: AfterSlot::NotASlot };
         let block = self.block();
-        let needs_fast_mode = needs_fast_mode(&block.instructions);
-        self.begin_block(needs_fast_mode);
+
+        self.begin_block();
         let branch = branch_index(block);
         let mut offsets = Vec::new();
         for index in 0..branch.unwrap_or(block.len()) {
@@ -214,11 +217,11 @@ impl<'a> Emitter<'a> {
             }
             None => self.go_to(block.address_of(block.len()), true),
         }
-        (offsets.into(), needs_fast_mode)
+        offsets.into()
     }
 
     /// The engine's checks, in its order. If one fails, nothing has been paid and the engine takes over.
-    fn begin_block(&mut self, needs_fast_mode: bool) {
+    fn begin_block(&mut self) {
         let (block, (checks, repeat)) = (self.block(), self.labels[self.place.member]);
         let length = block.len() as i32;
         let (refuse, undo) = (self.a.label(), self.a.label());
@@ -226,9 +229,7 @@ impl<'a> Emitter<'a> {
         self.a.load_rax_from(self.code.residency_address(self.region.members[self.place.member].id));
         emit!(self.a, Test_rm64_r64, at(RSP, STACK_FETCHER), RAX);
         self.a.jump_if(Condition::EQUAL, refuse);
-        if needs_fast_mode {
-            self.require_fast_mode(refuse);
-        }
+
         self.a.bind(repeat);
         let timed = self.target.rules.misprediction.is_some();
         if timed {
@@ -251,17 +252,23 @@ impl<'a> Emitter<'a> {
 
     /// Translates the instruction at `self.place`, which is not a branch.
     pub fn emit_instruction(&mut self) {
-        let instruction = self.instruction();
+        let (instruction, start) = (self.instruction(), self.a.label());
+        self.a.bind(start);
         if !(self.emit_access(instruction) || self.emit_integer(instruction) || self.emit_float(instruction))
         {
-            self.call_interpreter();
+            self.call_interpreter(None);
         }
         if let Some(slow) = self.slow.take() {
-            let resume = self.a.label();
+            let (resume, missed) =
+                (self.a.label(), self.lookup.take().map(|(size, access)| (start, size, access)));
             self.a.bind(resume);
             self.later(move |e| {
                 e.a.bind(slow);
-                e.call_interpreter();
+                e.call_interpreter(missed.map(|(_, size, access)| (size, access)));
+                if let Some((retry, ..)) = missed {
+                    e.a.arithmetic(Arithmetic::CMP32, dword(RAX), Verdict::Retry as i32);
+                    e.a.jump_if(Condition::EQUAL, retry);
+                }
                 e.a.jump(resume);
             });
         }
@@ -277,10 +284,14 @@ impl<'a> Emitter<'a> {
         self.a.jump_if(condition, slow);
     }
 
-    fn call_interpreter(&mut self) {
+    /// With `missed`, RAX has the address.
+    fn call_interpreter(&mut self, missed: Option<(usize, Access)>) {
         let Place { member, index, after } = self.place;
-        self.a.load_constant(RAX, self.sites.len() as u64);
-        self.sites.push(Site { block: self.region.members[member].id, index, after });
+        self.a.load_constant(Register::RCX, self.sites.len() as u64);
+        let dependences = self.block().dependences.get(index).copied().unwrap_or(Dependences::NONE);
+        let miss = missed.map(|(size, access)| Miss { size: size as u8, access, dependences });
+        let (block, to_end) = (self.region.members[member].id as u32, (self.block().len() - index) as u8);
+        self.sites.push(Site { block, to_end, after, miss });
         self.a.call(self.interpret);
     }
 
@@ -295,12 +306,9 @@ impl<'a> Emitter<'a> {
 
     /// Ends the block. `in_line` says that the next member's code comes straight after this.
     pub fn go_to(&mut self, destination: u64, in_line: bool) {
-        let changes_mode = || self.block().instructions.iter().any(|instruction| instruction.op == Op::Ctc1);
         match self.region.find(destination) {
             Some(member) if in_line && member == self.place.member + 1 => {}
-            Some(member) if member == self.place.member && !changes_mode() => {
-                self.a.jump(self.labels[member].1)
-            }
+            Some(member) if member == self.place.member => self.a.jump(self.labels[member].1),
             Some(member) => self.a.jump(self.labels[member].0),
             None => {
                 let unlinked = self.a.label();

@@ -5,13 +5,13 @@
 use std::mem::offset_of;
 
 use iced_x86::Code;
-use iced_x86::Register::{self, AL, EAX, ECX, RAX, RCX, XMM0, XMM1, XMM2, XMM3};
+use iced_x86::Register::{self, AL, EAX, ECX, RAX, RCX, RSP, XMM0, XMM1, XMM2, XMM3};
 use reptfd_isa::{Class, Fcsr, Instruction, Op, RegisterSet};
 
-use super::assembler::{Arithmetic, Condition, Label, Operand, emit};
+use super::assembler::{Arithmetic, Condition, Label, Operand, at, emit};
 use super::emitter::{Emitter, home};
 use super::integer::Width;
-use super::runtime::field;
+use super::runtime::{STACK_EXPONENT_MASKS, field};
 use crate::cpu::Cpu;
 
 const FCSR: usize = offset_of!(Cpu, registers.fcsr);
@@ -24,10 +24,14 @@ fn deferred_operation() -> Operand {
     field(FCSR + Fcsr::DEFERRED_OFFSET)
 }
 
-/// Whether translated code for these instructions is right only in the FCSR's fast mode.
-pub fn needs_fast_mode(instructions: &[Instruction]) -> bool {
-    let is_exact = |i: &Instruction| matches!(i.op, Op::CCondS | Op::CCondD | Op::CvtDW | Op::CvtDS);
-    instructions.iter().any(|i| computes(*i) && !is_exact(i))
+/// What `test_exponent` tests with: finite and ordinary singles, then doubles. Outside the FCSR's fast
+/// mode they are zero, so the test that each operation makes anyway sends it to the interpreter.
+pub fn exponent_masks(fcsr: &Fcsr) -> [u32; 4] {
+    if fcsr.can_defer() { [0xff, 0xfc, 0x7ff, 0x7fc] } else { [0; 4] }
+}
+
+fn exponent_mask(format: Format, ordinary: bool) -> Operand {
+    at(RSP, STACK_EXPONENT_MASKS + 4 * (format.pick(0, 2) + i32::from(ordinary)))
 }
 
 fn computes(i: Instruction) -> bool {
@@ -67,14 +71,6 @@ impl Format {
 }
 
 impl Emitter<'_> {
-    /// `Fcsr::can_defer`.
-    pub fn require_fast_mode(&mut self, otherwise: Label) {
-        emit!(self.a, Mov_r32_rm32, EAX, fcsr_bits());
-        self.a.arithmetic(Arithmetic::AND32, EAX, Fcsr::FAST_MASK as i32);
-        self.a.arithmetic(Arithmetic::CMP32, EAX, Fcsr::FAST_VALUE as i32);
-        self.a.jump_if(Condition::NOT_EQUAL, otherwise);
-    }
-
     /// Returns false, having emitted nothing, for an instruction that it leaves to the interpreter.
     pub fn emit_float(&mut self, i: Instruction) -> bool {
         use Op::*;
@@ -216,6 +212,8 @@ impl Emitter<'_> {
             self.clear_cause(0);
             return self.set_fpr(i.fd(), XMM0);
         }
+        let slow = self.slow();
+        self.require_fast_mode(slow);
         emit!(self.a, VEX_Vmovq_rm64_xmm, RAX, fs);
         if i.op == Op::CvtSW {
             emit!(self.a, VEX_Vcvtsi2ss_xmm_xmm_rm32, XMM0, fs, EAX);
@@ -228,6 +226,8 @@ impl Emitter<'_> {
     /// `size` is the format as wide as the integer.
     fn truncate(&mut self, i: Instruction, code: Code, size: Format) {
         let (fs, integer) = (self.fpr_in(i.fs(), XMM1), size.pick(EAX, RAX));
+        let slow = self.slow();
+        self.require_fast_mode(slow);
         self.a.instruction(code, &[integer.into(), fs.into()]);
         // The host gives the most negative integer for what is out of range.
         self.a.arithmetic(size.pick(Arithmetic::CMP32, Arithmetic::CMP), integer, 1);
@@ -256,27 +256,33 @@ impl Emitter<'_> {
         self.a.instruction(code, &[XMM0.into(), XMM1.into(), XMM0.into()]);
     }
 
-    /// Sets the zero flag if one more than XMM0's exponent, wrapped, is below `bound`.
-    fn test_exponent(&mut self, format: Format, bound: i32) {
+    /// Sets the zero flag if XMM0 is not finite or, if it has to be `ordinary`, is near underflow.
+    fn test_exponent(&mut self, format: Format, ordinary: bool) {
         emit!(self.a, VEX_Vmovq_rm64_xmm, RAX, XMM0);
         emit!(self.a, Shr_rm64_imm8, RAX, format.pick(23, 52));
         emit!(self.a, Inc_rm32, EAX);
-        emit!(self.a, Test_EAX_imm32, EAX, format.pick(0xff, 0x7ff) & -bound);
+        emit!(self.a, Test_rm32_r32, exponent_mask(format, ordinary), EAX);
+    }
+
+    fn require_fast_mode(&mut self, slow: Label) {
+        self.a.arithmetic(Arithmetic::CMP32, exponent_mask(Double, false), 0);
+        self.a.jump_if(Condition::EQUAL, slow);
     }
 
     fn require_finite(&mut self, format: Format) {
-        self.test_exponent(format, 1);
+        self.test_exponent(format, false);
         self.slow_if(Condition::EQUAL);
     }
 
     /// XMM0 must be finite and clear of underflow, or zero because one of `absorbing` is.
     fn require_ordinary(&mut self, format: Format, operand_format: Format, absorbing: Vec<Register>) {
         let (unusual, ordinary, slow) = (self.a.label(), self.a.label(), self.slow());
-        self.test_exponent(format, 4);
+        self.test_exponent(format, true);
         self.a.jump_if(Condition::EQUAL, unusual);
         self.a.bind(ordinary);
         self.later(move |e| {
             e.a.bind(unusual);
+            e.require_fast_mode(slow);
             e.test_zero(format, XMM0);
             e.a.jump_if(Condition::NOT_EQUAL, slow);
             for operand in absorbing {

@@ -120,9 +120,7 @@ impl Translator {
             self.warm(id, code, bus.hit_table());
         }
         let (block, translated) = (code.block(id), self.translated[id].as_ref()?);
-        if cpu.registers.after_delay_slot.is_some()
-            || (translated.needs_fast_mode && !cpu.registers.fcsr.can_defer())
-        {
+        if cpu.registers.after_delay_slot.is_some() {
             return None;
         }
         let position = cpu.position + (block.len() - cpu.block_offset) as u64;

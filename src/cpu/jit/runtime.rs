@@ -2,15 +2,16 @@
 
 use std::mem::offset_of;
 
-use iced_x86::Register::{self, EAX, ESI, R12, R13, R13D, R14, R15, RAX, RBP, RBX, RDI, RDX, RSI, RSP};
-use reptfd_isa::Trap;
+use iced_x86::Register::{self, EAX, R12, R13, R13D, R14, R15, RAX, RBP, RBX, RDI, RDX, RSI, RSP, XMM0};
+use reptfd_isa::{Access, Trap};
 
 use super::arena::Arena;
 use super::assembler::{Arithmetic, Assembler, Condition, Operand, at, emit};
+use super::float::exponent_masks;
 use crate::cpu::code_cache::{BlockId, CodeCache};
 use crate::cpu::interpreter::{self, Outcome, Rules};
-use crate::cpu::{Bus, Cpu, HitTable, NoHooks};
-use crate::units::TICKS_PER_CYCLE;
+use crate::cpu::{Bus, Cpu, Dependences, HitTable, Issue, NoHooks};
+use crate::units::{TICKS_PER_CYCLE, VirtAddr};
 
 /// Points `CPU_BIAS` bytes into the `Cpu`, so that every integer register has a one-byte offset.
 pub const CPU: Register = RBX;
@@ -25,12 +26,13 @@ pub const TIME_LOW: i64 = (1 << TIME_SHIFT) - 1;
 /// When there is a checksum.
 pub const CHECKSUM: Register = R13;
 
-const FRAME_BYTES: i32 = 40;
+const FRAME_BYTES: i32 = 56;
 const STACK_CROSSING: i32 = 0;
 pub const STACK_POSITION_LIMIT: i32 = 8;
 pub const STACK_FETCHER: i32 = 16;
 /// Where an indirect jump goes after its delay slot.
 pub const STACK_DESTINATION: i32 = 24;
+pub const STACK_EXPONENT_MASKS: i32 = 32;
 
 /// The field of the `Cpu` at `offset`.
 pub fn field(offset: usize) -> Operand {
@@ -52,9 +54,29 @@ pub enum AfterSlot {
 /// An instruction that translated code may hand to the interpreter.
 #[derive(Clone, Copy)]
 pub struct Site {
-    pub block: BlockId,
-    pub index: usize,
+    pub block: u32,
+    /// Instructions from this one to the end of the block.
+    pub to_end: u8,
     pub after: AfterSlot,
+    pub miss: Option<Miss>,
+}
+
+/// An access that was not in the hit table.
+#[derive(Clone, Copy)]
+pub struct Miss {
+    pub size: u8,
+    pub access: Access,
+    pub dependences: Dependences,
+}
+
+/// What translated code does after handing an instruction over.
+#[repr(u32)]
+pub enum Verdict {
+    /// Leaves; the core's state is exact.
+    GiveUp = 0,
+    Done = 1,
+    /// Runs the instruction again, now that it will hit.
+    Retry = 2,
 }
 
 /// Where to enter translated code.
@@ -79,6 +101,7 @@ struct Shared {
     position: u64,
     time: i64,
     interpret: usize,
+    exponent_masks: [u32; 4],
 }
 
 /// One stay in translated code.
@@ -108,26 +131,50 @@ impl<B: Bus + ?Sized> Crossing<'_, B> {
         }
     }
 
-    /// Interprets the instruction at a site. Returns whether translated code must give up, in which
-    /// case the core's state is exact.
-    extern "sysv64" fn interpret(&mut self, site: u32, destination: u64) -> bool {
+    /// Takes over the instruction at a site. `address` is that of its access, if it missed.
+    extern "sysv64" fn take_over(&mut self, address: u64, destination: u64, site: u32) -> Verdict {
         // SAFETY: `enter` made this pointer from a `&mut Cpu`, and uses no other until it is back.
         let cpu = unsafe { &mut *self.cpu };
-        let Site { block, index, after } = self.sites[site as usize];
-        let block = self.code.block(block);
+        let site = &self.sites[site as usize];
         self.receive_time(cpu);
-        cpu.position = self.shared.position - (block.len() - index) as u64;
-        cpu.block_offset = index;
-        cpu.registers.pc = block.address_of(index);
-        cpu.registers.after_delay_slot = match after {
+        cpu.position = self.shared.position - u64::from(site.to_end);
+        let mut interrupted = false;
+        if let Some(Miss { size, access, ref dependences }) = site.miss
+            && address & (u64::from(size) - 1) == 0
+        {
+            let before = cpu.clock;
+            let issue = Issue { position: cpu.position, clock: &mut cpu.clock, dependences };
+            let will_hit = self.bus.refill(issue, VirtAddr(address), access);
+            // These are when the interpreter would stop after the instruction.
+            interrupted =
+                (cpu.clock != before && cpu.clock >= self.slice_end) || !self.bus.lost_code().is_empty();
+            if will_hit && !interrupted {
+                self.send_time(cpu);
+                return Verdict::Retry;
+            }
+        }
+        if self.interpret(cpu, site, destination) && !interrupted { Verdict::Done } else { Verdict::GiveUp }
+    }
+
+    /// Returns whether translated code can go on.
+    #[inline(never)]
+    fn interpret(&mut self, cpu: &mut Cpu, site: &Site, destination: u64) -> bool {
+        let block = self.code.block(site.block as BlockId);
+        cpu.block_offset = block.len() - usize::from(site.to_end);
+        cpu.registers.pc = block.address_of(cpu.block_offset);
+        cpu.registers.after_delay_slot = match site.after {
             AfterSlot::NotASlot => None,
             AfterSlot::Known(destination) => Some(destination),
             AfterSlot::OnStack => Some(destination),
         };
+        if cpu.is_hung() {
+            return false;
+        }
         let outcome = interpreter::step(cpu, block, self.bus, &mut NoHooks, self.rules, self.slice_end);
         self.send_time(cpu);
+        self.shared.exponent_masks = exponent_masks(&cpu.registers.fcsr);
         self.trap = outcome.err();
-        !matches!(outcome, Ok(Outcome::InsideBlock | Outcome::BlockDone))
+        matches!(outcome, Ok(Outcome::InsideBlock | Outcome::BlockDone))
     }
 }
 
@@ -137,7 +184,7 @@ pub struct Runtime {
     enter: u64,
     /// Jump here between blocks, with the next `pc` in RAX.
     pub leave: u64,
-    /// Call this, from a routine called by translated code, with a site in EAX.
+    /// Call this, from a routine called by translated code, with a site in ECX. A `Verdict` comes back in EAX.
     pub interpret: u64,
     /// A routine that does nothing.
     pub nothing: u64,
@@ -156,7 +203,9 @@ impl Runtime {
                 emit!(a, Mov_rm32_r32, checksum, R13D);
             }
         };
-        let receive = |a: &mut Assembler| {
+        let receive = |a: &mut Assembler, depth: i32| {
+            emit!(a, VEX_Vmovups_xmm_xmmm128, XMM0, shared(offset_of!(Shared, exponent_masks)));
+            emit!(a, VEX_Vmovups_xmmm128_xmm, at(RSP, depth + STACK_EXPONENT_MASKS), XMM0);
             a.load(TIME, shared(offset_of!(Shared, time)));
             emit!(a, Mov_r32_rm32, R13D, checksum);
         };
@@ -175,7 +224,7 @@ impl Runtime {
         a.load(CPU, shared(offset_of!(Shared, cpu)));
         a.load(HIT_TABLE, shared(offset_of!(Shared, hit_table)));
         a.load(POSITION, shared(offset_of!(Shared, position)));
-        receive(&mut a);
+        receive(&mut a, 0);
         emit!(a, Call_rm64, RSI);
         emit!(a, Jmp_rm64, RDX);
 
@@ -183,7 +232,7 @@ impl Runtime {
         emit!(a, Mov_rm64_r64, field(offset_of!(Cpu, registers.pc)), RAX);
         a.load(RDI, at(RSP, STACK_CROSSING));
         send(&mut a);
-        emit!(a, Xor_r32_rm32, EAX, EAX);
+        a.load_constant(RAX, Verdict::Done as u64);
         a.bind(exit);
         a.arithmetic(Arithmetic::ADD, RSP, FRAME_BYTES);
         SAVED.iter().rev().for_each(|&register| emit!(a, Pop_r64, register));
@@ -193,14 +242,14 @@ impl Runtime {
         const DEPTH: i32 = 16;
         let (interpret, give_up) = (a.here(), a.label());
         a.load(RDI, at(RSP, DEPTH + STACK_CROSSING));
-        emit!(a, Mov_r32_rm32, ESI, EAX);
+        a.load(RSI, RAX);
         a.load(RDX, at(RSP, DEPTH + STACK_DESTINATION));
         send(&mut a);
         emit!(a, Call_rm64, shared(offset_of!(Shared, interpret)));
-        emit!(a, Test_rm8_r8, Register::AL, Register::AL);
-        a.jump_if(Condition::NOT_EQUAL, give_up);
+        emit!(a, Test_rm32_r32, EAX, EAX);
+        a.jump_if(Condition::EQUAL, give_up);
         a.load(RDI, at(RSP, DEPTH + STACK_CROSSING));
-        receive(&mut a);
+        receive(&mut a, DEPTH);
         emit!(a, Retnq);
         a.bind(give_up);
         a.arithmetic(Arithmetic::ADD, RSP, DEPTH);
@@ -238,7 +287,8 @@ impl Runtime {
                 fetcher: bus.fetcher(),
                 position: start.position,
                 time: 0,
-                interpret: Crossing::<B>::interpret as *const () as usize,
+                interpret: Crossing::<B>::take_over as *const () as usize,
+                exponent_masks: exponent_masks(&cpu.registers.fcsr),
             },
             cpu: std::ptr::null_mut(),
             bus,
@@ -252,16 +302,16 @@ impl Runtime {
         crossing.cpu = cpu;
         crossing.shared.cpu = crossing.cpu.cast::<u8>().wrapping_add(CPU_BIAS);
 
-        type Enter<'a, B> = unsafe extern "sysv64" fn(*mut Crossing<'a, B>, u64, u64) -> bool;
+        type Enter<'a, B> = unsafe extern "sysv64" fn(*mut Crossing<'a, B>, u64, u64) -> u32;
         // SAFETY: `self.enter` is the routine emitted above, with this signature, and `start` is in
         // the same arena. Translated code touches only the `Cpu`, the bus's hit table and what that
         // points at, the code cache's residency and the jump table, all of which outlive this call.
-        let gave_up = unsafe {
+        let verdict = unsafe {
             let enter = std::mem::transmute::<usize, Enter<'_, B>>(self.enter as usize);
             enter(&raw mut crossing, start.reload, start.code)
         };
 
-        if !gave_up {
+        if verdict != Verdict::GiveUp as u32 {
             crossing.receive_time(cpu);
             let between_blocks = (crossing.shared.position, 0, cpu.registers.pc);
             (cpu.position, cpu.block_offset, cpu.registers.pc) = start.stop.unwrap_or(between_blocks);
