@@ -18,6 +18,7 @@
 
 #![warn(missing_docs)]
 
+mod campaign;
 mod chip;
 #[doc(hidden)]
 pub mod cli;
@@ -30,6 +31,7 @@ mod machine;
 mod memory;
 mod protect;
 mod random;
+mod report;
 mod settings;
 mod symbols;
 mod text;

@@ -1,16 +1,20 @@
 //! Arguments and terminal output. Standard output is the guest's; ours goes to standard error.
 
+mod campaign;
 mod demo;
+mod input;
 mod options;
+mod progress;
 mod qemu_flags;
 mod replay;
+mod report;
 mod run;
 mod summary;
 
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::machine::{Error, OWN_FAILURE};
 use crate::settings::Settings;
@@ -31,6 +35,7 @@ Examples:
   reptfd --mode functional ./a.out                just run it, as qemu-mips64el would
   reptfd --inject site=l2,cycle=1000000 ./a.out   flip a bit in the L2
   reptfd --record race.rec ./a.out                record a run, then: reptfd replay race.rec
+  reptfd campaign -n 1000 --out dir -- ./a.out    inject a thousand faults, and report
   reptfd run --help                               every option of a run";
 
 #[derive(Subcommand)]
@@ -39,6 +44,10 @@ enum Command {
     Run(Box<run::Arguments>),
     /// Replay a recording, and verify it
     Replay(replay::Arguments),
+    /// Inject thousands of faults, one in each run, and report what came of them
+    Campaign(Box<campaign::Arguments>),
+    /// Merge a campaign's shards, and write its trials.csv and report.html
+    Report(report::Arguments),
     /// Show a clean run and one fault three ways, on a built-in guest
     Demo,
     /// Print every setting with its default, as commented TOML
@@ -52,8 +61,10 @@ pub fn main() -> ExitCode {
             writeln!(out, "reptfd: {}: {}", record.level().as_str().to_lowercase(), record.args())
         })
         .init();
-    let cli = match Cli::try_parse_from(qemu_flags::normalise(std::env::args_os(), &Cli::command())) {
-        Ok(cli) => cli,
+    let matched =
+        Cli::command().try_get_matches_from(qemu_flags::normalise(std::env::args_os(), &Cli::command()));
+    let (cli, matches) = match matched.and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches))) {
+        Ok(parsed) => parsed,
         Err(error) => {
             _ = error.print();
             return ExitCode::from(if error.use_stderr() { OWN_FAILURE } else { 0 });
@@ -62,6 +73,8 @@ pub fn main() -> ExitCode {
     let status = match cli.command {
         Command::Run(arguments) => run::main(*arguments),
         Command::Replay(arguments) => replay::main(&arguments),
+        Command::Campaign(_) => campaign::main(matches.subcommand().map_or(&matches, |(_, given)| given)),
+        Command::Report(arguments) => report::main(&arguments),
         Command::Demo => demo::main(),
         Command::Config(options) => print_config(&options),
     };

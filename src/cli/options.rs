@@ -43,7 +43,7 @@ pub struct MachineOptions {
     settings: SettingsOptions,
     /// How guest code is executed; results are the same
     #[arg(long, value_enum, default_value_t)]
-    engine: EngineKind,
+    pub engine: EngineKind,
 
     /// Look for the dynamic loader and libraries here first [default: $QEMU_LD_PREFIX, else Debian's]
     #[arg(short = 'L', value_name = "SYSROOT", help_heading = QEMU)]

@@ -8,12 +8,14 @@ use clap::Args;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::options::{MachineOptions, OutputOptions, number};
-use super::{say, summary};
+use super::{input, say, summary, write_out};
 use crate::debug::describe_ending;
 use crate::fault::Fault;
-use crate::linux::Host;
+use crate::linux::{Captured, Host};
 use crate::machine::{Error, Job, Machine, Mode};
 use crate::protect::Scheme;
+use crate::settings::Settings;
+use crate::units::Cycle;
 
 #[derive(Args)]
 #[command(override_usage = "reptfd [run] [OPTIONS] PROGRAM [ARGS]...")]
@@ -33,6 +35,12 @@ pub struct Arguments {
     /// Stop after about this many instructions
     #[arg(long, value_name = "N", value_parser = number)]
     max_instructions: Option<u64>,
+    /// Stop after about this many cycles
+    #[arg(long, value_name = "N", value_parser = number)]
+    max_cycles: Option<u64>,
+    /// Run as a campaign's trial does: only -E in the environment, and no change to the host's files
+    #[arg(long)]
+    isolated: bool,
     /// Stop after this much host time
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
@@ -54,16 +62,16 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 pub fn main(arguments: Arguments) -> Result<u8, Error> {
     let Arguments { mode, scheme, inject: faults, record: recording, max_instructions, timeout, .. } =
         arguments;
-    let job = Job {
-        mode,
-        scheme,
-        faults,
-        recording,
-        max_instructions,
-        timeout,
-        ..arguments.machine.job(&arguments.command)?
+    let (job, host) = match arguments.isolated {
+        true => (
+            arguments.machine.job_in(&arguments.command, Settings::default(), Vec::new())?,
+            Host::isolated(input::capture(None)?, None),
+        ),
+        false => (arguments.machine.job(&arguments.command)?, Host::new()),
     };
-    let mut machine = Machine::new(job, Host::new())?;
+    let max_cycles = arguments.max_cycles.map_or(job.max_cycles, |most| Cycle(most).min(job.max_cycles));
+    let job = Job { mode, scheme, faults, recording, max_instructions, max_cycles, timeout, ..job };
+    let mut machine = Machine::new(job, host)?;
     let statistics_file = arguments.output.open_statistics()?;
     for signal in [SIGINT, SIGTERM] {
         // The first asks for an orderly end; a second, if that takes too long, kills.
@@ -72,6 +80,7 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     }
 
     let ending = machine.run();
+    show_captured(machine.host().captured(), arguments.output.quiet)?;
     let statistics = machine.statistics();
     if !arguments.output.quiet || ending.as_ref().is_ok_and(|ending| !ending.is_the_guests()) {
         summary::events(&statistics).into_iter().for_each(say);
@@ -83,4 +92,19 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     let written = statistics_file.write(&statistics);
     let ending = ending?;
     written.map(|()| ending.exit_status())
+}
+
+/// What an isolated guest has put out. Its files are gone, so a digest stands for each.
+fn show_captured(Captured { stdout, stderr, files, .. }: Captured, quiet: bool) -> Result<(), Error> {
+    write_out(&mut std::io::stdout(), &stdout)?;
+    write_out(&mut std::io::stderr(), &stderr)?;
+    for (path, contents) in files.iter().filter(|_| !quiet) {
+        say(match contents {
+            Some(bytes) => {
+                format!("wrote {path:?} in memory, with digest {:016x}", xxhash_rust::xxh3::xxh3_64(bytes))
+            }
+            None => format!("removed {path:?} in memory"),
+        });
+    }
+    Ok(())
 }

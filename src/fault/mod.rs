@@ -15,7 +15,8 @@ pub use spec::{Fault, FaultError};
 use crate::chip::Store;
 
 /// Where a fault strikes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Site {
     /// An integer register.

@@ -78,3 +78,9 @@ pub enum Scheme {
     /// No protection.
     None,
 }
+
+impl std::fmt::Display for Scheme {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(["replay", "pair", "none"][*self as usize])
+    }
+}

@@ -1,0 +1,139 @@
+//! The fault-free run that one scheme's trials start from and are compared with.
+
+use std::sync::Arc;
+
+use super::compare::Output;
+use super::population::{Moments, Population};
+use super::survey::{Survey, Workload};
+use crate::chip::Footprint;
+use crate::cpu::EngineKind;
+use crate::machine::{Error, Job, Machine, Snapshot};
+use crate::memory::Mappings;
+use crate::symbols::Symbols;
+use crate::units::{Cycle, VirtAddr};
+
+/// About the most memory that snapshots take.
+const SNAPSHOT_BYTES: u64 = 1 << 30;
+const SNAPSHOT_LIMIT: u64 = 128;
+
+/// Running this many cycles costs about as much as one restore.
+const SNAPSHOT_SPACING: u64 = 16_384;
+const STRETCH_LIMIT: u64 = 1024;
+
+/// What each group used from `start` to the next stretch.
+pub struct Stretch {
+    pub start: Cycle,
+    pub footprints: [Footprint; 2],
+}
+
+pub struct Golden {
+    /// With the limits of a trial.
+    pub job: Job,
+    pub cycles: u64,
+    pub output: Output,
+    pub population: Population,
+    /// In order of time, each at the start of a stretch. Without shortcuts there are none.
+    pub snapshots: Vec<Snapshot>,
+    pub stretches: Vec<Stretch>,
+    symbols: Arc<Symbols>,
+    mappings: Mappings,
+}
+
+struct Timeline {
+    cycles: u64,
+    snapshots: Vec<Snapshot>,
+    next_snapshot: Cycle,
+    stretches: Vec<Stretch>,
+    stretch_start: Option<Cycle>,
+}
+
+impl Timeline {
+    fn look(&mut self, machine: &mut Machine, job: &Job) {
+        let now = machine.now();
+        if self.stretch_start.is_some_and(|start| now - start < self.cycles / STRETCH_LIMIT) {
+            return;
+        }
+        self.end_stretch(machine);
+        if now >= self.next_snapshot {
+            let settings = &job.settings;
+            let l1 = 2 * job.cores as u64 * (settings.l1d_size + settings.l1i_size);
+            // Snapshots share the pages that nothing wrote in between; say that half were written.
+            let memory = machine.inspect(|memory| memory.backing().touched()) * 3 / 2;
+            let affordable = SNAPSHOT_BYTES / ((settings.l2_size + l1) * 3 / 2 + memory);
+            self.next_snapshot =
+                now + (self.cycles / affordable.clamp(4, SNAPSHOT_LIMIT)).max(SNAPSHOT_SPACING);
+            self.snapshots.extend(machine.snapshot());
+        }
+    }
+
+    fn end_stretch(&mut self, machine: &mut Machine) {
+        let ended = self.stretch_start.replace(machine.now()).zip(machine.take_footprints());
+        self.stretches.extend(ended.map(|(start, footprints)| Stretch { start, footprints }));
+    }
+}
+
+impl Golden {
+    /// Repeats the run that `survey` describes, and fails if it has become another.
+    pub fn run(
+        workload: &Workload<'_>,
+        survey: &Survey,
+        engine: EngineKind,
+        shortcuts: bool,
+    ) -> Result<Golden, Error> {
+        let plan = workload.plan;
+        let job = Job {
+            engine,
+            max_instructions: Some(survey.max_instructions),
+            max_cycles: Cycle(survey.max_cycles),
+            ..plan.guest.job(survey.scheme)?
+        };
+        let mut machine = workload.start(job.clone())?;
+        let mut moments = Moments::new(&plan.scope, &mut machine)?;
+        let mut timeline = Timeline {
+            cycles: survey.cycles,
+            snapshots: Vec::new(),
+            next_snapshot: Cycle(0),
+            stretches: Vec::new(),
+            stretch_start: None,
+        };
+        let output = workload.finish(&mut machine, &mut moments, |machine| {
+            if shortcuts {
+                timeline.look(machine, &job);
+            }
+        })?;
+        timeline.end_stretch(&mut machine);
+
+        let now = (machine.statistics().instructions, machine.now().0, output.digest());
+        if now != (survey.instructions, survey.cycles, survey.output_digest.clone()) {
+            return Err(Error::new(format!(
+                "the golden run under {} is not what it was: {} instructions in {} cycles then, {} in {} now, \
+                 with {} output. A file that the guest reads has changed, or reptfd has; give --out a new folder",
+                survey.scheme,
+                survey.instructions,
+                survey.cycles,
+                now.0,
+                now.1,
+                if now.2 == survey.output_digest { "the same" } else { "other" },
+            )));
+        }
+        Ok(Golden {
+            job,
+            cycles: survey.cycles,
+            output,
+            population: Population::new(plan, survey, moments)?,
+            snapshots: timeline.snapshots,
+            stretches: timeline.stretches,
+            symbols: machine.symbols().clone(),
+            mappings: machine.inspect(|memory| memory.backing().mappings().clone()),
+        })
+    }
+
+    /// The function at `address`, or else the file that is mapped there.
+    pub fn function_at(&self, address: VirtAddr) -> Option<String> {
+        let file = || {
+            let name = self.mappings.find(address)?.source.as_ref()?.path.file_name()?;
+            Some(format!("[{}]", name.display()))
+        };
+        self.symbols.covering(address, &self.mappings).map(|(name, _)| name.to_owned()).or_else(file)
+    }
+}

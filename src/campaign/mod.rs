@@ -1,0 +1,56 @@
+//! Fault-injection campaigns.
+//!
+//! A trial is a function of the plan, its scheme and its number. So it does not matter which
+//! process runs it, in what order, or how often, and any set of finished trials can be merged.
+
+mod compare;
+mod folder;
+mod golden;
+mod noise;
+mod plan;
+mod population;
+mod runner;
+mod shard;
+mod shortcuts;
+mod slurm;
+mod statistics;
+mod store;
+mod survey;
+mod trial;
+
+pub use compare::Comparison;
+pub use folder::{Folder, Results};
+pub use plan::{Guest, Plan, Weighting};
+pub use population::{Scope, sites_under};
+pub use runner::{Effort, run};
+pub use shard::Shard;
+pub use slurm::{Cluster, submit};
+pub use statistics::{Interval, Tally, trials_for_margin};
+pub use trial::{Outcome, Trial};
+
+use crate::machine::Error;
+
+/// Whoever waits for a long job.
+pub trait Monitor: Sync {
+    /// Says what is being done now.
+    fn stage(&self, doing: &str);
+
+    /// One more unit of work is finished.
+    fn advance(&self);
+
+    /// Whether the job should be given up.
+    fn is_interrupted(&self) -> bool;
+
+    fn check(&self) -> Result<(), Error> {
+        if self.is_interrupted() { Err(Error::new("interrupted")) } else { Ok(()) }
+    }
+}
+
+/// One word of a shell command.
+pub fn quote(word: &str) -> String {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"=,-_./:+".contains(&byte);
+    match shlex::try_quote(word) {
+        Ok(quoted) if word.is_empty() || !word.bytes().all(is_plain) => quoted.into_owned(),
+        _ => word.to_owned(),
+    }
+}

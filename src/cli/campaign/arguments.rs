@@ -1,0 +1,249 @@
+//! The options of `reptfd campaign`, and the plan that they make.
+
+use std::ffi::OsString;
+use std::ops::Range;
+use std::path::PathBuf;
+
+use clap::parser::ValueSource;
+use clap::{Arg, ArgMatches, Args, Command, value_parser};
+
+use crate::campaign::{Comparison, Guest, Plan, Scope, Shard, Weighting, trials_for_margin};
+use crate::cli::options::MachineOptions;
+use crate::fault::{Mechanism, Site};
+use crate::machine::Error;
+use crate::protect::Scheme;
+use crate::settings::Settings;
+use crate::text;
+
+const FAULTS: &str = "Which faults";
+const RESULTS: &str = "What counts as the same result";
+const RUNNING: &str = "How trials are run (results are the same)";
+
+/// Unless it is set. There may be as many wild guests as the host has cores.
+const MEMORY_LIMIT: u64 = 1 << 30;
+
+const EXAMPLES: &str = "\
+Examples:
+  reptfd campaign -n 1000 --out fft -- ./FFT -p8 -m10
+  reptfd campaign --margin 1% --schemes replay,pair,none --out fft --slurm --time 30 -- ./FFT -p8
+  reptfd campaign fft.toml                        the same options, from a file
+  reptfd campaign --out fft                       resume";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES, args_override_self = true)]
+#[command(override_usage = "reptfd campaign -n TRIALS --out DIR [OPTIONS] -- PROGRAM [ARGS]...\n       \
+                            reptfd campaign FILE.toml [OPTIONS]")]
+pub struct Arguments {
+    /// Take options from a TOML file; those on the command line win
+    #[arg(value_name = "FILE.toml")]
+    pub file: Option<PathBuf>,
+    /// A MIPS64 program and its arguments; without one, the campaign in --out is resumed
+    #[arg(value_name = "PROGRAM", last = true)]
+    pub command: Vec<OsString>,
+
+    /// Trials for each scheme
+    #[arg(short = 'n', long, value_name = "TRIALS", value_parser = trials, overrides_with = "margin")]
+    trials: Option<u64>,
+    /// Instead of -n: as many trials as bound any rate to within this, such as 1%
+    #[arg(long, value_name = "PERCENT", value_parser = share, overrides_with = "trials")]
+    margin: Option<f64>,
+    /// Of the margin, and of the report's intervals
+    #[arg(long, value_name = "PERCENT", default_value = "95%", value_parser = share)]
+    confidence: f64,
+    /// The folder for the results
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// The guest's standard input [default: ours, read once]
+    #[arg(long, value_name = "FILE")]
+    pub stdin: Option<PathBuf>,
+    /// Where the guest starts, and PROGRAM is looked for
+    #[arg(long, value_name = "DIR")]
+    directory: Option<PathBuf>,
+    /// Print no progress and no summary
+    #[arg(short, long)]
+    pub quiet: bool,
+    #[command(flatten)]
+    pub machine: MachineOptions,
+
+    /// The schemes to compare
+    #[arg(long, value_name = "A,B", value_delimiter = ',', default_value = "replay", help_heading = FAULTS)]
+    schemes: Vec<Scheme>,
+    /// Where faults strike, as in --inject [default: everywhere]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = FAULTS)]
+    sites: Vec<Site>,
+    /// How often each site is drawn
+    #[arg(long, value_enum, default_value_t, help_heading = FAULTS)]
+    weighting: Weighting,
+    /// Strike only cores that are running this function
+    #[arg(long, value_name = "NAME", help_heading = FAULTS)]
+    function: Option<String>,
+    /// Strike only in these cycles; either end may be left out
+    #[arg(long, value_name = "FROM..TO", value_parser = cycles, help_heading = FAULTS)]
+    cycles: Option<Range<u64>>,
+
+    /// Leave out lines that match; repeatable
+    #[arg(long, value_name = "REGEX", allow_hyphen_values = true, help_heading = RESULTS)]
+    ignore: Vec<String>,
+    /// Leave out written files whose path matches; repeatable
+    #[arg(long, value_name = "REGEX", help_heading = RESULTS)]
+    ignore_file: Vec<String>,
+    /// Let lines come in any order
+    #[arg(long, help_heading = RESULTS)]
+    unordered: bool,
+    /// Let numbers differ by this fraction, or by this much if they are below 1
+    #[arg(long, value_name = "FRACTION", value_parser = tolerance, help_heading = RESULTS)]
+    tolerance: Option<f64>,
+    /// A trial hangs after this many times the golden run's instructions or cycles
+    #[arg(long, value_name = "N", default_value_t = 3, value_parser = value_parser!(u64).range(2..=1000))]
+    #[arg(help_heading = RESULTS)]
+    hang_after: u64,
+
+    /// Trials at a time [default: the host's cores; with --slurm, 1 in each shard]
+    #[arg(short, long, value_name = "N", value_parser = value_parser!(u16).range(1..), help_heading = RUNNING)]
+    pub jobs: Option<u16>,
+    /// Run every trial from its start to its end
+    #[arg(long, help_heading = RUNNING)]
+    pub no_shortcuts: bool,
+    /// Run only this part of the trials, counting from 0
+    #[arg(long, value_name = "I/N", conflicts_with = "slurm", help_heading = RUNNING)]
+    pub shard: Option<Shard>,
+    /// Submit the missing shards as a job array, and a job that reports after it
+    #[arg(long, help_heading = RUNNING)]
+    pub slurm: bool,
+    /// With --slurm: jobs in the array [default: as before, else 16]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..), help_heading = RUNNING)]
+    pub shards: Option<u64>,
+    /// With --slurm: passed to sbatch
+    #[arg(long, value_name = "NAME", help_heading = RUNNING)]
+    pub partition: Option<String>,
+    /// With --slurm: passed to sbatch, as the limit for each job
+    #[arg(long, value_name = "TIME", help_heading = RUNNING)]
+    pub time: Option<String>,
+    /// With --slurm: passed to sbatch
+    #[arg(long, value_name = "NAME", help_heading = RUNNING)]
+    pub account: Option<String>,
+    /// With --slurm: any other option for sbatch, such as --sbatch=--mem=2G; repeatable
+    #[arg(long, value_name = "OPTION", allow_hyphen_values = true, help_heading = RUNNING)]
+    pub sbatch: Vec<String>,
+}
+
+fn trials(text: &str) -> Result<u64, String> {
+    let count = text::number(text).filter(|count| (1..=Plan::TRIAL_LIMIT).contains(count));
+    count.ok_or_else(|| format!("it must be a whole number from 1 to {}", Plan::TRIAL_LIMIT))
+}
+
+/// The shift is made in the text, so that 95% and 0.95 are exactly the same number.
+fn fraction(text: &str) -> Option<f64> {
+    text.trim()
+        .strip_suffix('%')
+        .map_or(text.trim().parse(), |percent| format!("{}e-2", percent.trim()).parse())
+        .ok()
+}
+
+fn share(text: &str) -> Result<f64, &'static str> {
+    fraction(text)
+        .filter(|&share| share > 0.0 && share < 1.0)
+        .ok_or("it must lie between 0% and 100%, as in 95% or 0.95")
+}
+
+fn tolerance(text: &str) -> Result<f64, &'static str> {
+    fraction(text)
+        .filter(|share| (0.0..1.0).contains(share))
+        .ok_or("it must be a fraction below 1, such as 1e-6")
+}
+
+fn cycles(text: &str) -> Result<Range<u64>, &'static str> {
+    let end = |text: &str, default| if text.is_empty() { Some(default) } else { text::number(text) };
+    let range = text.split_once("..").and_then(|(from, to)| Some(end(from, 0)?..end(to, u64::MAX)?));
+    range
+        .filter(|range| !range.is_empty())
+        .ok_or("it must be a range that holds a cycle, such as 1000..50000")
+}
+
+pub fn command() -> Command {
+    Arguments::augment_args(Command::new("reptfd campaign").no_binary_name(true))
+}
+
+pub fn is_given(matches: &ArgMatches, option: &Arg) -> bool {
+    matches.value_source(option.get_id().as_str()) == Some(ValueSource::CommandLine)
+}
+
+/// A campaign that is resumed from its folder has its plan already.
+pub fn require_no_plan(given: &ArgMatches) -> Result<(), Error> {
+    let command = command();
+    let mut planning = command.get_arguments().filter(|option| {
+        option.get_help_heading() != Some(RUNNING)
+            && !["out", "quiet", "engine"].contains(&option.get_id().as_str())
+    });
+    match planning.any(|option| is_given(given, option)) {
+        true => Err(Error::new(
+            "name the program after --, or in a file as command = [\"./a.out\"]; to resume, give only --out",
+        )),
+        false => Ok(()),
+    }
+}
+
+impl Arguments {
+    fn trials(&self) -> Result<u64, Error> {
+        let for_margin = self.margin.map(|margin| trials_for_margin(margin, self.confidence));
+        match self.trials.or(for_margin) {
+            None => Err(Error::new("say how many trials to run, with -n 1000 or --margin 1%")),
+            Some(trials @ ..=Plan::TRIAL_LIMIT) => Ok(trials),
+            Some(_) => {
+                Err(Error::new(format!("that margin takes more than {} trials; widen it", Plan::TRIAL_LIMIT)))
+            }
+        }
+    }
+
+    fn sites(&self) -> Result<Vec<Site>, Error> {
+        let is_possible = |site: &Site| self.function.is_none() || site.mechanism() == Mechanism::Core;
+        if let Some(site) = self.sites.iter().find(|site| !is_possible(site)) {
+            return Err(Error::new(format!(
+                "site {site} is in no function; with --function, choose from gpr, fpr, pc and result"
+            )));
+        }
+        Ok(Site::all()
+            .filter(|site| is_possible(site) && (self.sites.is_empty() || self.sites.contains(site)))
+            .collect())
+    }
+
+    /// Finds what is wrong with the options before anything waits for input.
+    pub fn check(&self) -> Result<(), Error> {
+        self.trials().and(self.sites()).map(drop)
+    }
+
+    /// Also enters the guest's directory.
+    pub fn plan(&self, stdin: &[u8]) -> Result<Plan, Error> {
+        let settings = Settings { memory_limit: MEMORY_LIMIT, ..Settings::default() };
+        let mut job = self.machine.job_in(&self.command, settings, Vec::new())?;
+        job.launch.sysroot =
+            job.launch.sysroot.map(|sysroot| std::path::absolute(&sysroot).unwrap_or(sysroot));
+        if let Some(directory) = &self.directory {
+            std::env::set_current_dir(directory).map_err(|error| {
+                Error::new(format!("cannot enter --directory {}: {error}", directory.display()))
+            })?;
+        }
+        let mut schemes = self.schemes.clone();
+        schemes.sort();
+        schemes.dedup();
+        Ok(Plan {
+            guest: Guest::new(&job, stdin)?,
+            trials: self.trials()?,
+            schemes,
+            scope: Scope {
+                sites: self.sites()?,
+                weighting: self.weighting,
+                function: self.function.clone(),
+                cycles: self.cycles.clone(),
+            },
+            comparison: Comparison {
+                ignore: self.ignore.clone(),
+                ignore_files: self.ignore_file.clone(),
+                unordered: self.unordered,
+                tolerance: self.tolerance,
+            },
+            hang_after: self.hang_after,
+            confidence: self.confidence,
+        })
+    }
+}

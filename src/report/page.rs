@@ -1,0 +1,48 @@
+//! One HTML file with its styles and charts inside, and no scripts.
+
+use minijinja::Environment;
+use minijinja::value::Serde;
+use serde::Serialize;
+
+use super::chart::Chart;
+use super::table::Table;
+
+#[derive(Serialize)]
+pub struct Page {
+    title: String,
+    blocks: Vec<Block>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Block {
+    Heading(String),
+    Paragraph(String),
+    Warning(String),
+    Code(String),
+    Table(Table),
+    /// Shown when its summary is clicked.
+    Folded {
+        summary: String,
+        table: Table,
+    },
+    /// Side by side, as far as they fit.
+    Charts(Vec<Chart>),
+}
+
+impl Page {
+    pub fn new(title: impl Into<String>) -> Page {
+        Page { title: title.into(), blocks: Vec::new() }
+    }
+
+    pub fn push(&mut self, block: Block) {
+        self.blocks.push(block);
+    }
+
+    pub fn render(&self) -> String {
+        // The name's ending is what turns escaping on.
+        let rendered =
+            Environment::new().render_named_str("page.html", include_str!("page.html"), Serde(self));
+        rendered.expect("the template fits the page")
+    }
+}
