@@ -21,7 +21,7 @@ mod protocol;
 mod statistics;
 mod storage;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod uncore;
 
 pub use bus::CoreBus;

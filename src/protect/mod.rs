@@ -15,6 +15,8 @@ mod recorder;
 mod recording;
 mod replayer;
 mod script;
+#[cfg(test)]
+mod tests;
 mod wire;
 
 pub use checkpoint::Delta;

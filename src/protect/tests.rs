@@ -1,0 +1,115 @@
+//! Tracks every conflict between random accesses by brute force, and finds each one in the logs.
+
+use super::script::Script;
+use super::{ChipGroup, GroupMemory, Logs, Recorder, Scheme};
+use crate::chip::tests::{BYTES, START, TINY_CHIPS, everything, random_offset, tiny_chip};
+use crate::cpu::{Bus, Cpu, Dependences, Issue, NoHooks};
+use crate::random::Random;
+use crate::units::{CoreId, Group};
+
+const CORES: usize = 4;
+
+/// What one step did to memory.
+#[derive(Clone, Copy)]
+struct Step {
+    core: usize,
+    position: u64,
+    first_byte: u64,
+    bytes: u64,
+    writes: bool,
+}
+
+fn idle_cores() -> Vec<Cpu> {
+    CoreId::all(CORES).map(|core| Cpu { thread: Some(1), ..Cpu::new(Group::Checked, core) }).collect()
+}
+
+/// Returns the steps in the order in which they happened, and their logs.
+fn record(assignments: &str, seed: u64) -> (Vec<Step>, Logs) {
+    let (mut chip, mut random, mut cpus) = (tiny_chip(assignments, CORES), Random::new(seed, ""), idle_cores());
+    let line = chip.line();
+    let memory = &mut ChipGroup { chip: &mut chip, group: Group::Checked };
+    let mut recorder = Recorder::start(Scheme::Replay, line, &mut cpus, memory);
+    let mut steps = Vec::new();
+    for _ in 0..2000 {
+        // The last core is mostly idle.
+        let core = (random.below(3 * CORES as u64 - 2) / 3) as usize;
+        let (cpu, offset) = (&cpus[core], random_offset(&mut random));
+        let issue = Issue { position: cpu.position, clock: &mut 0, dependences: &Dependences::NONE };
+        let (first_byte, bytes, writes) = match random.below(200) {
+            0..100 => memory.bus(cpu).load(issue, START + offset, 8).map(|_| (offset, 8, false)).unwrap(),
+            100..180 => memory.bus(cpu).store(issue, START + offset, 8, 0).map(|()| (offset, 8, true)).unwrap(),
+            180..185 => memory.bus(cpu).fetch(issue, START + (offset & !3)).map(|_| (offset & !3, 4, false)).unwrap(),
+            185..192 => {
+                memory.read(cpu, START + offset / 2, &mut [0; 700]);
+                (offset / 2, 700, false)
+            }
+            192..199 => {
+                memory.write(cpu, START + offset / 2, &[0; 700]);
+                (offset / 2, 700, true)
+            }
+            _ => {
+                memory.remap(cpu, &everything());
+                (0, BYTES, true)
+            }
+        };
+        steps.push(Step { core, position: cpu.position, first_byte, bytes, writes });
+        cpus[core].position += 1;
+        recorder.moved(&mut cpus, CoreId(core as u8), memory, false, &mut NoHooks);
+        if random.below(25) == 0 {
+            recorder.sample(&cpus, memory);
+        }
+    }
+    (steps, recorder.close(&mut cpus, memory, Vec::new()).logs)
+}
+
+/// The pairs of steps that conflict, and that a replay which obeys `script` could swap.
+fn uncovered_conflicts(steps: &[Step], script: &Script) -> usize {
+    // By core and position: how many of each core's steps must be complete when that step is.
+    let mut after: [Vec<[u64; CORES]>; CORES] = Default::default();
+    let mut uncovered = 0;
+    for (index, step) in steps.iter().enumerate() {
+        let own = &script.cores[step.core];
+        let mut known = after[step.core].last().copied().unwrap_or_default();
+        let mut follow = |core: usize, position: u64| {
+            let earlier = after[core].get(position as usize).expect("the logs order a step only after earlier ones");
+            known.iter_mut().zip(earlier).for_each(|(known, &earlier)| *known = earlier.max(*known));
+        };
+        for order in own.orders.iter().filter(|order| order.position == step.position) {
+            follow(order.source.index(), order.source_position);
+        }
+        let span = own.blocks.iter().find(|block| step.position < block.end).unwrap().span;
+        for (core, other) in script.cores.iter().enumerate() {
+            other.blocks.iter().rfind(|block| block.span + 2 <= span).inspect(|block| follow(core, block.end - 1));
+        }
+        known[step.core] = step.position + 1;
+        after[step.core].push(known);
+
+        let conflicts = |earlier: &&Step| {
+            let overlap = earlier.first_byte < step.first_byte + step.bytes
+                && step.first_byte < earlier.first_byte + earlier.bytes;
+            overlap && (earlier.writes || step.writes)
+        };
+        uncovered += steps[..index].iter().filter(conflicts).filter(|e| e.position >= known[e.core]).count();
+    }
+    uncovered
+}
+
+#[test]
+fn the_determinism_log_covers_every_conflict() {
+    for (seed, assignments) in (0..24).zip(TINY_CHIPS.iter().cycle()) {
+        let (steps, logs) = record(assignments, seed);
+        let script = Script::decode(&logs, &idle_cores()).unwrap();
+        assert_eq!(uncovered_conflicts(&steps, &script), 0, "{assignments}, seed {seed}");
+    }
+}
+
+#[test]
+fn neither_half_of_the_log_covers_them_alone() {
+    let (steps, logs) = record(TINY_CHIPS[0], 0);
+    let mut without_orders = Script::decode(&logs, &idle_cores()).unwrap();
+    let mut without_periods = without_orders.clone();
+    without_orders.cores.iter_mut().for_each(|core| core.orders.clear());
+    without_periods.cores.iter_mut().flat_map(|core| &mut core.blocks).for_each(|block| block.span = 0);
+    assert!(uncovered_conflicts(&steps, &without_orders) > 0);
+    assert!(uncovered_conflicts(&steps, &without_periods) > 0);
+}

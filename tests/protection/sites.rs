@@ -1,0 +1,119 @@
+//! Faults at every site: each can do damage, and under replay none does.
+
+use std::path::PathBuf;
+
+use reptfd::Site;
+
+use crate::common::guest;
+use crate::{Run, SMALL_CHIP, record, replay, run};
+
+/// How many faults the sweep injects, unless `FAULT_TRIALS` says otherwise.
+const TRIALS: u64 = 340;
+
+/// Enough draws that some strike state which is still needed.
+const DRAWS: u64 = 150;
+
+struct Subject {
+    program: PathBuf,
+    arguments: &'static str,
+    options: String,
+    clean: Run,
+    is_racy: bool,
+}
+
+impl Subject {
+    fn new(name: &str, arguments: &'static str, options: &str) -> Subject {
+        let (program, options) = (guest(name), format!("--cores 4 --max-instructions 20000000 {options}"));
+        let clean = run(&options, &program, arguments);
+        assert_eq!((clean.status, clean.count("detections")), (0, 0), "{name}: {}", clean.stderr);
+        Subject { program, arguments, options, clean, is_racy: name.starts_with("racy") }
+    }
+
+    /// Spread over the first-run by `draw`.
+    fn fault(&self, site: Site, draw: u64) -> String {
+        let cycle = (draw + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15) % self.clean.count("first_run_cycles");
+        format!("--inject site={site},cycle={cycle},draw={draw}")
+    }
+
+    fn run(&self, options: &str) -> Run {
+        run(&format!("{} {options}", self.options), &self.program, self.arguments)
+    }
+}
+
+#[test]
+fn every_site_is_detected_and_recovered_in_either_group() {
+    let subject = Subject::new("workloads/fft", "4 10", SMALL_CHIP);
+    for site in Site::all() {
+        for group in ["checked", "redundant"] {
+            let mut runs = (0..DRAWS).map(|draw| subject.run(&format!("{},group={group}", subject.fault(site, draw))));
+            let run = runs.find(|run| run.count("detections") > 0).unwrap_or_else(|| panic!("{site} is never detected"));
+            assert_eq!(run.result(), subject.clean.result(), "{}", run.stderr);
+            assert_eq!(run.count("rollbacks"), run.count("detections"));
+            assert!(run.stats["faults"][0]["hit"].is_string() && run.detection(0)["cycles_from_injection"].is_u64());
+        }
+    }
+}
+
+#[test]
+fn every_site_but_the_log_can_damage_an_unprotected_run() {
+    let subject = Subject::new("workloads/fft", "4 10", SMALL_CHIP);
+    for site in Site::all().filter(|&site| site != Site::Log) {
+        let mut runs = (0..DRAWS).map(|draw| subject.run(&format!("--scheme none {}", subject.fault(site, draw))));
+        assert!(runs.any(|run| run.result() != subject.clean.result()), "{site} does no damage");
+    }
+}
+
+#[test]
+fn pairs_catch_faults_in_the_cores_and_miss_those_in_the_uncore() {
+    let subject = Subject::new("workloads/fft", "4 10", SMALL_CHIP);
+    let subject = &subject;
+    let runs = |site| (0..DRAWS).map(move |draw| subject.run(&format!("--scheme pair {}", subject.fault(site, draw))));
+    for site in [Site::Gpr, Site::Fpr, Site::Pc, Site::Result] {
+        let runs: Vec<Run> = runs(site).take(8).collect();
+        runs.iter().for_each(|run| assert_eq!(run.result(), subject.clean.result(), "{}", run.stderr));
+        assert!(runs.iter().any(|run| run.count("rollbacks") > 0), "{site} is never detected");
+    }
+    for site in [Site::L2, Site::Noc, Site::Memctl, Site::Dram] {
+        let escapes = |run: Run| run.count("detections") == 0 && run.result() != subject.clean.result();
+        assert!(runs(site).any(escapes), "{site} never escapes");
+    }
+}
+
+#[test]
+fn seeded_faults_everywhere_end_as_a_fault_free_run_does() {
+    let apart = format!("{SMALL_CHIP} --set uncore.shared=false");
+    let subjects = [
+        Subject::new("workloads/fft", "4 10", "--set segment=32768"),
+        Subject::new("workloads/lu", "4 48", SMALL_CHIP),
+        Subject::new("workloads/radix", "6 4096", SMALL_CHIP),
+        Subject::new("workloads/grid", "4 16", &apart),
+        Subject::new("workloads/nbody", "4 48", SMALL_CHIP),
+        Subject::new("racy/signature", "", "--set segment=16384"),
+        Subject::new("racy/remap", "", SMALL_CHIP),
+    ];
+    let sites: Vec<Site> = Site::all().collect();
+    let trials = std::env::var("FAULT_TRIALS").map_or(TRIALS, |trials| trials.parse().expect("a number"));
+    let (mut landed, mut recovered) = (0, 0);
+    for draw in 0..trials {
+        let (subject, site) = (&subjects[draw as usize % subjects.len()], sites[draw as usize % sites.len()]);
+        let flips_bits = !matches!(site, Site::NocDrop | Site::NocMisroute | Site::NocReorder);
+        let fault = subject.fault(site, draw) + if flips_bits && draw % 5 == 0 { ",burst=4" } else { "" };
+        let options = format!("{} {fault}", subject.options);
+        let context = format!("{} {} {options}", subject.program.display(), subject.arguments);
+        let run = if subject.is_racy {
+            // The result is one that a fault-free run could give, because a fault-free replay gives it.
+            let (run, recording) = record(&options, &subject.program, subject.arguments);
+            let again = replay("", &recording);
+            assert_eq!((run.status, again.result()), (0, run.result()), "{context}\n{}{}", run.stderr, again.stderr);
+            run
+        } else {
+            let run = subject.run(&fault);
+            assert_eq!(run.result(), subject.clean.result(), "{context}\n{}", run.stderr);
+            run
+        };
+        landed += u64::from(run.stats["faults"][0]["hit"].is_string());
+        recovered += u64::from(run.count("rollbacks") > 0);
+    }
+    eprintln!("{trials} faults: {landed} landed, {recovered} were rolled back");
+    assert!(landed > trials * 8 / 10 && recovered > trials / 4, "{landed} landed, {recovered} were rolled back");
+}

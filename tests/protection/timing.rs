@@ -1,0 +1,79 @@
+//! The chip takes the times that the paper's Table 1 gives.
+
+use std::ops::RangeInclusive;
+
+use crate::common::guest;
+use crate::run;
+
+fn cycles_each(options: &str, kernel: &str) -> f64 {
+    let run = run(&format!("--mode timed {options}"), &guest("timing/kernels"), kernel);
+    run.stdout.trim().parse().unwrap_or_else(|_| panic!("{kernel}: {}", run.stderr))
+}
+
+#[track_caller]
+fn assert_takes(options: &str, kernel: &str, expected: RangeInclusive<f64>) {
+    let measured = cycles_each(options, kernel);
+    assert!(expected.contains(&measured), "{kernel} {options}: {measured} cycles, not {expected:?}");
+}
+
+/// So that a ring of 2 MB is in no cache.
+const SMALL_L2: &str = "--set l2.size=256KB";
+
+#[test]
+fn a_pointer_chase_measures_each_level() {
+    assert_takes("", "chase 16384", 3.0..=3.01);
+    assert_takes("", "chase 524288", 30.0..=35.0);
+    assert_takes(SMALL_L2, "chase 2097152", 120.0..=125.0);
+}
+
+#[test]
+fn latencies_follow_their_settings() {
+    assert_takes("--set l1d.latency=5", "chase 16384", 5.0..=5.01);
+    assert_takes("--set l2.latency=60", "chase 524288", 60.0..=65.0);
+    assert_takes(&format!("{SMALL_L2} --set memory.latency=300"), "chase 2097152", 300.0..=305.0);
+    assert_takes("--set l1d.size=8k", "chase 16384", 30.0..=35.0);
+}
+
+#[test]
+fn independent_additions_reach_two_a_cycle_and_dependent_ones_one() {
+    // Two of the loop's 50 instructions count and branch.
+    assert_takes("", "independent", 0.5..=0.53);
+    assert_takes("", "dependent", 1.0..=1.01);
+    assert_takes("--set core.integer_units=1", "independent", 1.0..=1.05);
+}
+
+#[test]
+fn independent_misses_overlap_as_far_as_the_core_lets_them() {
+    assert_takes(SMALL_L2, "stream 2097152", 15.0..=25.0);
+    assert_takes(&format!("{SMALL_L2} --set core.miss_queue=1"), "stream 2097152", 115.0..=125.0);
+}
+
+#[test]
+fn a_coin_toss_is_mispredicted_half_the_time_and_costs_the_pipeline() {
+    let lost = |options| cycles_each(options, "unpredictable") - cycles_each(options, "predictable");
+    let per_stage = (lost("--set core.stages=29") - lost("")) / 20.0;
+    assert!((0.45..=0.55).contains(&per_stage), "{per_stage} mispredictions a toss");
+}
+
+#[test]
+fn the_groups_slow_each_other_down_only_when_they_share_the_uncore() {
+    let first_run_over_alone = |shared| {
+        let options = format!("--set l2.size=64KB --set memory.occupancy=40 --set uncore.shared={shared}");
+        let run = |mode| run(&format!("--mode {mode} --set segment=32768 {options}"), &guest("workloads/radix"), "8");
+        run("protected").count("first_run_cycles") as f64 / run("timed").count("cycles") as f64
+    };
+    let (shared, apart) = (first_run_over_alone(true), first_run_over_alone(false));
+    assert!(shared > 1.1 && (0.97..1.03).contains(&apart), "shared {shared}, apart {apart}");
+}
+
+#[test]
+fn the_default_quantum_stays_within_three_percent_of_the_reference() {
+    for name in ["fft", "lu", "radix", "grid", "nbody"] {
+        let program = guest(&format!("workloads/{name}"));
+        let cycles = |options: &str| -> u64 {
+            (0..3).map(|seed| run(&format!("--mode timed --seed {seed} {options}"), &program, "").count("cycles")).sum()
+        };
+        let ratio = cycles("") as f64 / cycles("--set quantum=1") as f64;
+        assert!((0.97..=1.03).contains(&ratio), "{name}: {ratio}");
+    }
+}
