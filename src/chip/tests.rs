@@ -82,7 +82,9 @@ fn random_traffic_reads_what_a_flat_memory_would() {
                     chip.write(seat, position, address, &value.to_le_bytes()[..size]);
                     expected.copy_from_slice(&value.to_le_bytes()[..size]);
                 }
-                400..800 => assert_eq!(&bus.load(issue, address, size).unwrap().to_le_bytes()[..size], expected),
+                400..800 => {
+                    assert_eq!(&bus.load(issue, address, size).unwrap().to_le_bytes()[..size], expected)
+                }
                 800..850 => {
                     chip.read(seat, position, address, &mut read[..size]);
                     assert_eq!(&read[..size], expected);
@@ -98,7 +100,11 @@ fn random_traffic_reads_what_a_flat_memory_would() {
                 997 => drop(chip.take_written(group)),
                 998 => {
                     let permissions = Permissions::WRITE | Permissions::EXECUTE;
-                    chip.remap(seat, position, &MapChange::Protect { start: START, length: BYTES, permissions });
+                    chip.remap(
+                        seat,
+                        position,
+                        &MapChange::Protect { start: START, length: BYTES, permissions },
+                    );
                 }
                 _ => {
                     chip.remap(seat, position, &everything());

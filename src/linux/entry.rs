@@ -109,7 +109,9 @@ impl<'a> Entry<'a> {
                 self.conclude(result);
             }
             Trap::HardwareRead { register, target } => {
-                let value = if register == 0 { u64::from(self.core.0) } else { self.now().0 as i32 as u64 };
+                // The counter ticks every other cycle, as `rdhwr $3` says.
+                let value =
+                    if register == 0 { u64::from(self.core.0) } else { (self.now().0 / 2) as i32 as u64 };
                 let registers = self.port.registers();
                 if target != 0 {
                     registers.gpr[usize::from(target) % 32] = value;

@@ -19,13 +19,14 @@ struct Step {
     writes: bool,
 }
 
-fn idle_cores() -> Vec<Cpu> {
-    CoreId::all(CORES).map(|core| Cpu { thread: Some(1), ..Cpu::new(Group::Checked, core) }).collect()
+fn new_cores() -> Vec<Cpu> {
+    CoreId::all(CORES).map(|core| Cpu::new(Group::Checked, core)).collect()
 }
 
 /// Returns the steps in the order in which they happened, and their logs.
 fn record(assignments: &str, seed: u64) -> (Vec<Step>, Logs) {
-    let (mut chip, mut random, mut cpus) = (tiny_chip(assignments, CORES), Random::new(seed, ""), idle_cores());
+    let (mut chip, mut random, mut cpus) =
+        (tiny_chip(assignments, CORES), Random::new(seed, ""), new_cores());
     let line = chip.line();
     let memory = &mut ChipGroup { chip: &mut chip, group: Group::Checked };
     let mut recorder = Recorder::start(Scheme::Replay, line, &mut cpus, memory);
@@ -37,8 +38,12 @@ fn record(assignments: &str, seed: u64) -> (Vec<Step>, Logs) {
         let issue = Issue { position: cpu.position, clock: &mut 0, dependences: &Dependences::NONE };
         let (first_byte, bytes, writes) = match random.below(200) {
             0..100 => memory.bus(cpu).load(issue, START + offset, 8).map(|_| (offset, 8, false)).unwrap(),
-            100..180 => memory.bus(cpu).store(issue, START + offset, 8, 0).map(|()| (offset, 8, true)).unwrap(),
-            180..185 => memory.bus(cpu).fetch(issue, START + (offset & !3)).map(|_| (offset & !3, 4, false)).unwrap(),
+            100..180 => {
+                memory.bus(cpu).store(issue, START + offset, 8, 0).map(|()| (offset, 8, true)).unwrap()
+            }
+            180..185 => {
+                memory.bus(cpu).fetch(issue, START + (offset & !3)).map(|_| (offset & !3, 4, false)).unwrap()
+            }
             185..192 => {
                 memory.read(cpu, START + offset / 2, &mut [0; 700]);
                 (offset / 2, 700, false)
@@ -71,7 +76,8 @@ fn uncovered_conflicts(steps: &[Step], script: &Script) -> usize {
         let own = &script.cores[step.core];
         let mut known = after[step.core].last().copied().unwrap_or_default();
         let mut follow = |core: usize, position: u64| {
-            let earlier = after[core].get(position as usize).expect("the logs order a step only after earlier ones");
+            let earlier =
+                after[core].get(position as usize).expect("the logs order a step only after earlier ones");
             known.iter_mut().zip(earlier).for_each(|(known, &earlier)| *known = earlier.max(*known));
         };
         for order in own.orders.iter().filter(|order| order.position == step.position) {
@@ -79,7 +85,11 @@ fn uncovered_conflicts(steps: &[Step], script: &Script) -> usize {
         }
         let span = own.blocks.iter().find(|block| step.position < block.end).unwrap().span;
         for (core, other) in script.cores.iter().enumerate() {
-            other.blocks.iter().rfind(|block| block.span + 2 <= span).inspect(|block| follow(core, block.end - 1));
+            other
+                .blocks
+                .iter()
+                .rfind(|block| block.span + 2 <= span)
+                .inspect(|block| follow(core, block.end - 1));
         }
         known[step.core] = step.position + 1;
         after[step.core].push(known);
@@ -98,7 +108,7 @@ fn uncovered_conflicts(steps: &[Step], script: &Script) -> usize {
 fn the_determinism_log_covers_every_conflict() {
     for (seed, assignments) in (0..24).zip(TINY_CHIPS.iter().cycle()) {
         let (steps, logs) = record(assignments, seed);
-        let script = Script::decode(&logs, &idle_cores()).unwrap();
+        let script = Script::decode(&logs, &new_cores()).unwrap();
         assert_eq!(uncovered_conflicts(&steps, &script), 0, "{assignments}, seed {seed}");
     }
 }
@@ -106,7 +116,7 @@ fn the_determinism_log_covers_every_conflict() {
 #[test]
 fn neither_half_of_the_log_covers_them_alone() {
     let (steps, logs) = record(TINY_CHIPS[0], 0);
-    let mut without_orders = Script::decode(&logs, &idle_cores()).unwrap();
+    let mut without_orders = Script::decode(&logs, &new_cores()).unwrap();
     let mut without_periods = without_orders.clone();
     without_orders.cores.iter_mut().for_each(|core| core.orders.clear());
     without_periods.cores.iter_mut().flat_map(|core| &mut core.blocks).for_each(|block| block.span = 0);

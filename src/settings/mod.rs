@@ -55,7 +55,7 @@ macro_rules! settings {
 
 settings! {
     /// The most cycles that a core runs before the next has its turn; 1 is the slow reference.
-    "quantum" quantum: u64 = 256, Count(1..=1 << 20);
+    "quantum" quantum: u64 = 512, Count(1..=1 << 20);
     /// The sampling span, in cycles.
     "span" span: u64 = 512, Count(1..=1 << 20);
     /// Cycles of the first-run between checkpoints.

@@ -19,7 +19,8 @@ fn logs(recording: &[u8]) -> &[u8] {
 }
 
 fn guests() -> impl Iterator<Item = (String, &'static str)> {
-    let workloads = [("fft", "4 10"), ("lu", "3 48"), ("radix", "4 4096"), ("grid", "4 20"), ("nbody", "9 48")];
+    let workloads =
+        [("fft", "4 10"), ("lu", "3 48"), ("radix", "4 4096"), ("grid", "4 20"), ("nbody", "9 48")];
     let others = ["memory/code_changed_without_flush", "signals/fault_in_delay_slot", "languages/exceptions"];
     (workloads.into_iter().map(|(name, size)| (format!("workloads/{name}"), size)))
         .chain(RACY.map(|name| (format!("racy/{name}"), "")))
@@ -29,10 +30,15 @@ fn guests() -> impl Iterator<Item = (String, &'static str)> {
 #[test]
 fn output_cycles_and_every_counter_are_the_same() {
     for (name, arguments) in guests() {
-        for machine in MODES.map(|mode| format!("--mode {mode}")).into_iter().chain(["--scheme pair".to_owned()]) {
-            let with = |engine| everything_but_speed(run(&format!("{machine} {engine}"), &guest(&name), arguments));
+        for machine in
+            MODES.map(|mode| format!("--mode {mode}")).into_iter().chain(["--scheme pair".to_owned()])
+        {
+            let with =
+                |engine| everything_but_speed(run(&format!("{machine} {engine}"), &guest(&name), arguments));
             let reference = with("--engine interpreter");
-            TRANSLATORS.iter().for_each(|engine| assert_eq!(with(engine), reference, "{name} {machine} {engine}"));
+            TRANSLATORS
+                .iter()
+                .for_each(|engine| assert_eq!(with(engine), reference, "{name} {machine} {engine}"));
         }
     }
 }
@@ -40,9 +46,13 @@ fn output_cycles_and_every_counter_are_the_same() {
 #[test]
 fn the_logs_are_the_same() {
     for ((name, arguments), checksum) in guests().zip(["crc32c", "crc32c", "xor32"].into_iter().cycle()) {
-        let with = |engine| record(&format!("{SMALL_CHIP} --set checksum={checksum} {engine}"), &guest(&name), arguments).1;
+        let with = |engine| {
+            record(&format!("{SMALL_CHIP} --set checksum={checksum} {engine}"), &guest(&name), arguments).1
+        };
         let reference = with("--engine interpreter");
-        TRANSLATORS.iter().for_each(|engine| assert!(logs(&with(engine)) == logs(&reference), "{name} {engine}"));
+        TRANSLATORS
+            .iter()
+            .for_each(|engine| assert!(logs(&with(engine)) == logs(&reference), "{name} {engine}"));
     }
 }
 
@@ -50,7 +60,8 @@ fn the_logs_are_the_same() {
 fn faults_land_and_end_the_same() {
     for (draw, site) in Site::all().chain(Site::all()).enumerate() {
         let scheme = if draw % 2 == 0 || site == Site::Log { "replay" } else { "none" };
-        let fault = format!("--scheme {scheme} --inject site={site},cycle={},draw={draw}", 150_000 + 997 * draw);
+        let fault =
+            format!("--scheme {scheme} --inject site={site},cycle={},draw={draw}", 150_000 + 997 * draw);
         let options = |engine| format!("{SMALL_CHIP} --max-instructions 5000000 {fault} {engine}");
         let with = |engine| everything_but_speed(run(&options(engine), &guest("workloads/fft"), "4 10"));
         let reference = with("--engine interpreter");
@@ -59,12 +70,13 @@ fn faults_land_and_end_the_same() {
 }
 
 #[test]
-fn a_second_host_thread_changes_nothing() {
+fn the_timing_of_two_host_threads_changes_nothing() {
     let faults = "--inject site=gpr,cycle=200000,group=redundant,reg=sp --inject site=noc-drop,cycle=400000,group=checked";
     let options = format!("--set uncore.shared=false --set segment=8192 {faults}");
-    let once = |watched| everything_but_speed(run(&format!("{options} {watched}"), &guest("workloads/nbody"), ""));
-    // A watched run has only one thread.
-    let reference = once("-strace -D /dev/null");
+    let once =
+        |watched| everything_but_speed(run(&format!("{options} {watched}"), &guest("workloads/nbody"), ""));
+    // The interpreter changes which thread is ahead on the host.
+    let reference = once("--engine interpreter");
     assert_eq!((reference.0, &reference.2["rollbacks"]), (0, &2.into()));
     (0..5).for_each(|_| assert_eq!(once(""), reference));
 }

@@ -15,7 +15,8 @@ use std::process::Command;
 use common::{exit_status, finish_with_input, reptfd, scratch, text};
 use serde_json::Value;
 
-const RACY: [&str; 7] = ["counter", "signature", "lock_order", "llsc", "false_sharing", "syscall_buffer", "remap"];
+const RACY: [&str; 7] =
+    ["counter", "signature", "lock_order", "llsc", "false_sharing", "syscall_buffer", "remap"];
 
 /// Caches so small that small guests keep the whole uncore busy, and segments to match.
 const SMALL_CHIP: &str = "--set l1d.size=2KB --set l1i.size=4KB --set l2.size=32KB --set segment=16384";
@@ -52,7 +53,8 @@ fn command(words: &str, file: &Path, arguments: &str) -> Command {
 fn launch(folder: &Path, subcommand: &str, options: &str, file: &Path, arguments: &str, input: &[u8]) -> Run {
     let words = format!("{subcommand} --stats stats.json {options}");
     let output = finish_with_input(command(&words, file, arguments).current_dir(folder), input);
-    let stats = std::fs::read(folder.join("stats.json")).ok().and_then(|json| serde_json::from_slice(&json).ok());
+    let stats =
+        std::fs::read(folder.join("stats.json")).ok().and_then(|json| serde_json::from_slice(&json).ok());
     let (stdout, stderr) = (text(&output.stdout), text(&output.stderr));
     Run { status: exit_status(&output), stdout, stderr, stats: stats.unwrap_or_default() }
 }

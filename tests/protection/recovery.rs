@@ -19,8 +19,10 @@ fn in_quiet_time(name: &str) -> u64 {
 fn recovers(name: &str, options: &str, faults: &[String]) -> Run {
     let program = guest(name);
     let clean = run("", &program, "");
-    let inject = |group| faults.iter().map(|fault| format!(" --inject {fault},group={group}")).collect::<String>();
-    let unprotected = run(&format!("--scheme none --max-instructions 5000000 {}", inject("checked")), &program, "");
+    let inject =
+        |group| faults.iter().map(|fault| format!(" --inject {fault},group={group}")).collect::<String>();
+    let unprotected =
+        run(&format!("--scheme none --max-instructions 5000000 {}", inject("checked")), &program, "");
     assert_ne!(unprotected.result(), clean.result(), "{}", unprotected.stderr);
     let [checked, redundant] = ["checked", "redundant"].map(|group| {
         let protected = run(&format!("--set segment={SEGMENT} {options} {}", inject(group)), &program, "");
@@ -34,14 +36,16 @@ fn recovers(name: &str, options: &str, faults: &[String]) -> Run {
 
 #[test]
 fn an_unread_register_does_not_reach_a_checkpoint() {
-    let run = recovers("faults/latent", "", &[format!("site=gpr,reg=s0,cycle={}", in_quiet_time("faults/latent"))]);
+    let run =
+        recovers("faults/latent", "", &[format!("site=gpr,reg=s0,cycle={}", in_quiet_time("faults/latent"))]);
     assert_eq!((run.count("rollbacks"), &run.detection(0)["cause"]), (1, &"boundary".into()));
 }
 
 #[test]
 fn a_flip_that_lies_unread_for_many_segments_is_undone_by_one_rollback() {
     for place in ["site=l1d,addr=dirty", "site=dram,addr=untouched"] {
-        let run = recovers("faults/latent", "", &[format!("{place},cycle={}", in_quiet_time("faults/latent"))]);
+        let run =
+            recovers("faults/latent", "", &[format!("{place},cycle={}", in_quiet_time("faults/latent"))]);
         assert_eq!(run.count("rollbacks"), 1, "{}", run.stderr);
         assert!(run.detection(0)["cycles_from_injection"].as_u64().unwrap() > 10 * SEGMENT, "{}", run.stderr);
     }
@@ -50,7 +54,8 @@ fn a_flip_that_lies_unread_for_many_segments_is_undone_by_one_rollback() {
 #[test]
 fn an_unread_flip_in_a_line_just_written_does_not_reach_a_checkpoint() {
     let cycle = in_quiet_time("faults/latent");
-    let options = format!("--set segment={} --inject site=l1d,addr=dirty,cycle={cycle},group=checked", 2 * cycle);
+    let options =
+        format!("--set segment={} --inject site=l1d,addr=dirty,cycle={cycle},group=checked", 2 * cycle);
     let run = run(&options, &guest("faults/latent"), "");
     assert_eq!((run.result(), &run.detection(0)["cause"]), ((0, "1000 2000 3000\n"), &"boundary".into()));
 }
@@ -63,7 +68,8 @@ fn a_flip_in_a_buffer_after_its_last_store_does_not_leave() {
 
 #[test]
 fn a_flip_in_the_last_instructions_does_not_change_the_exit_status() {
-    let run = recovers("faults/last_words", "", &["site=gpr,reg=a0,bit=0,addr=last_instructions,cycle=0".into()]);
+    let run =
+        recovers("faults/last_words", "", &["site=gpr,reg=a0,bit=0,addr=last_instructions,cycle=0".into()]);
     assert_eq!((run.status, run.count("rollbacks")), (42, 1));
 }
 
@@ -89,7 +95,10 @@ fn a_second_fault_during_re_execution_is_undone_too() {
     let once = recovers("faults/latent", "", std::slice::from_ref(&first));
     let second = fault(once.detection(0)["cycle"].as_u64().unwrap() + 12_000);
     let twice = recovers("faults/latent", "", &[first, second]);
-    assert_eq!((twice.count("rollbacks"), &twice.detection(1)["segment"]), (2, &once.detection(0)["segment"]));
+    assert_eq!(
+        (twice.count("rollbacks"), &twice.detection(1)["segment"]),
+        (2, &once.detection(0)["segment"])
+    );
 }
 
 #[test]
@@ -103,7 +112,8 @@ fn a_segment_that_keeps_failing_stops_the_run_with_its_output_withheld() {
 #[test]
 fn piped_input_and_an_appended_file_survive_rollbacks_byte_for_byte() {
     let input: String = (0..3000).map(|number| format!("{number}\n")).collect();
-    let faults: String = (1..=6).map(|n| format!(" --inject site=gpr,reg=sp,bit=8,cycle={}", n * 70_000)).collect();
+    let faults: String =
+        (1..=6).map(|n| format!(" --inject site=gpr,reg=sp,bit=8,cycle={}", n * 70_000)).collect();
     let folder = scratch();
     std::fs::write(folder.path().join("log"), "earlier\n").unwrap();
     let options = format!("--set segment={SEGMENT} {faults}");
@@ -116,13 +126,15 @@ fn piped_input_and_an_appended_file_survive_rollbacks_byte_for_byte() {
 fn a_prompt_comes_before_the_wait_and_lines_do_not_take_a_segment_each() {
     let folder = scratch();
     let mut command = command("-q --stats stats.json", &guest("faults/prompt"), "");
-    let mut child = command.current_dir(folder.path()).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut child =
+        command.current_dir(folder.path()).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     let mut lines = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
     assert_eq!(lines.nth(1000).as_deref(), Some("name?"));
     child.stdin.take().unwrap().write_all(b"Godson\n").unwrap();
     assert_eq!(lines.next().as_deref(), Some("hello Godson"));
     assert!(child.wait().unwrap().success());
-    let stats: serde_json::Value = serde_json::from_slice(&std::fs::read(folder.path().join("stats.json")).unwrap()).unwrap();
+    let stats: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(folder.path().join("stats.json")).unwrap()).unwrap();
     assert!(stats["segments"].as_u64().unwrap() < 10, "{}", stats["segments"]);
 }
 
@@ -158,7 +170,8 @@ fn checkpoints_and_rollbacks_cost_what_the_settings_say() {
     assert!(usual.count("checkpointed_bytes") < 64 << 10);
 
     let fault = "--inject site=gpr,reg=s0,function=quiet_time,cycle=100000";
-    let extra = cycles(&format!("{fault} --set rollback.cycles=510000")).count("cycles") - cycles(fault).count("cycles");
+    let extra = cycles(&format!("{fault} --set rollback.cycles=510000")).count("cycles")
+        - cycles(fault).count("cycles");
     assert!((495_000..505_000).contains(&extra), "{extra}");
 }
 

@@ -13,7 +13,7 @@ const OTHER_CHIPS: [&str; 8] = [
     "--set quantum=512 --set l2.latency=3 --set l1d.probe_latency=0",
     "--set l2.latency=200 --set memory.latency=900 --set jitter=300",
     "--set l2.size=4KB --set l1i.size=512 --set l1d.size=1KB",
-    "--set span=65536 --set quantum=65536 --set kernel.latency=1",
+    "--set span=16384 --set quantum=16384 --set kernel.latency=1",
     "--set core.width=1 --set core.stages=40 --set uncore.shared=false --engine interpreter",
 ];
 
@@ -33,15 +33,33 @@ fn a_seed_decides_the_interleaving() {
 
 #[test]
 fn a_recording_replays_exactly_on_any_chip() {
-    let recorders = ["", SMALL_CHIP, "--cores 2 --set kernel.time_slice=3000", "--set span=16 --set quantum=3", "--set checksum=xor32 --set line=128"];
+    let recorders = [
+        "",
+        SMALL_CHIP,
+        "--cores 2 --set kernel.time_slice=3000",
+        "--set span=16 --set quantum=3",
+        "--set checksum=xor32 --set line=128",
+    ];
     for name in RACY {
         for (seed, recorder) in recorders.into_iter().enumerate() {
-            let (first, recording) = record(&format!("--seed {seed} {recorder}"), &guest(&format!("racy/{name}")), "");
-            assert_eq!((first.status, first.count("detections")), (0, 0), "{name} {recorder}: {}", first.stderr);
+            let (first, recording) =
+                record(&format!("--seed {seed} {recorder}"), &guest(&format!("racy/{name}")), "");
+            assert_eq!(
+                (first.status, first.count("detections")),
+                (0, 0),
+                "{name} {recorder}: {}",
+                first.stderr
+            );
             for (index, chip) in OTHER_CHIPS.into_iter().enumerate() {
-                let wide_lines = if recorder.contains("line=128") { "--set l1d.size=1KB --set l2.size=16KB" } else { "" };
+                let wide_lines =
+                    if recorder.contains("line=128") { "--set l1d.size=1KB --set l2.size=16KB" } else { "" };
                 let again = replay(&format!("--seed {} {chip} {wide_lines}", 100 + index), &recording);
-                assert_eq!(again.result(), first.result(), "{name} {recorder}, then {chip}: {}", again.stderr);
+                assert_eq!(
+                    again.result(),
+                    first.result(),
+                    "{name} {recorder}, then {chip}: {}",
+                    again.stderr
+                );
                 assert_eq!(again.count("instructions"), first.count("instructions"));
             }
         }
@@ -83,7 +101,8 @@ fn no_fault_free_run_raises_an_alarm() {
         "--set span=300 --set quantum=70 --set checksum=xor32",
     ];
     for (seed, machine) in machines.into_iter().enumerate() {
-        for name in RACY.map(|name| format!("racy/{name}")).into_iter().chain(["workloads/nbody".to_owned()]) {
+        for name in RACY.map(|name| format!("racy/{name}")).into_iter().chain(["workloads/nbody".to_owned()])
+        {
             let run = run(&format!("--seed {seed} {machine}"), &guest(&name), "6");
             assert_eq!((run.status, run.count("detections")), (0, 0), "{name} {machine}: {}", run.stderr);
         }

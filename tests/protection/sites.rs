@@ -40,25 +40,37 @@ impl Subject {
     }
 }
 
+/// A directory entry matters only while an L1 holds its line, and the memory only if the L2 overflows.
+fn subject_for(site: Site) -> Subject {
+    Subject::new("workloads/fft", "4 10", if site == Site::Directory { "" } else { SMALL_CHIP })
+}
+
 #[test]
 fn every_site_is_detected_and_recovered_in_either_group() {
-    let subject = Subject::new("workloads/fft", "4 10", SMALL_CHIP);
     for site in Site::all() {
+        let subject = subject_for(site);
         for group in ["checked", "redundant"] {
-            let mut runs = (0..DRAWS).map(|draw| subject.run(&format!("{},group={group}", subject.fault(site, draw))));
-            let run = runs.find(|run| run.count("detections") > 0).unwrap_or_else(|| panic!("{site} is never detected"));
+            let mut runs =
+                (0..DRAWS).map(|draw| subject.run(&format!("{},group={group}", subject.fault(site, draw))));
+            let run = runs
+                .find(|run| run.count("detections") > 0)
+                .unwrap_or_else(|| panic!("{site} is never detected"));
             assert_eq!(run.result(), subject.clean.result(), "{}", run.stderr);
             assert_eq!(run.count("rollbacks"), run.count("detections"));
-            assert!(run.stats["faults"][0]["hit"].is_string() && run.detection(0)["cycles_from_injection"].is_u64());
+            assert!(
+                run.stats["faults"][0]["hit"].is_string()
+                    && run.detection(0)["cycles_from_injection"].is_u64()
+            );
         }
     }
 }
 
 #[test]
 fn every_site_but_the_log_can_damage_an_unprotected_run() {
-    let subject = Subject::new("workloads/fft", "4 10", SMALL_CHIP);
     for site in Site::all().filter(|&site| site != Site::Log) {
-        let mut runs = (0..DRAWS).map(|draw| subject.run(&format!("--scheme none {}", subject.fault(site, draw))));
+        let subject = subject_for(site);
+        let mut runs =
+            (0..DRAWS).map(|draw| subject.run(&format!("--scheme none {}", subject.fault(site, draw))));
         assert!(runs.any(|run| run.result() != subject.clean.result()), "{site} does no damage");
     }
 }
@@ -67,7 +79,9 @@ fn every_site_but_the_log_can_damage_an_unprotected_run() {
 fn pairs_catch_faults_in_the_cores_and_miss_those_in_the_uncore() {
     let subject = Subject::new("workloads/fft", "4 10", SMALL_CHIP);
     let subject = &subject;
-    let runs = |site| (0..DRAWS).map(move |draw| subject.run(&format!("--scheme pair {}", subject.fault(site, draw))));
+    let runs = |site| {
+        (0..DRAWS).map(move |draw| subject.run(&format!("--scheme pair {}", subject.fault(site, draw))))
+    };
     for site in [Site::Gpr, Site::Fpr, Site::Pc, Site::Result] {
         let runs: Vec<Run> = runs(site).take(8).collect();
         runs.iter().for_each(|run| assert_eq!(run.result(), subject.clean.result(), "{}", run.stderr));
@@ -104,7 +118,13 @@ fn seeded_faults_everywhere_end_as_a_fault_free_run_does() {
             // The result is one that a fault-free run could give, because a fault-free replay gives it.
             let (run, recording) = record(&options, &subject.program, subject.arguments);
             let again = replay("", &recording);
-            assert_eq!((run.status, again.result()), (0, run.result()), "{context}\n{}{}", run.stderr, again.stderr);
+            assert_eq!(
+                (run.status, again.result()),
+                (0, run.result()),
+                "{context}\n{}{}",
+                run.stderr,
+                again.stderr
+            );
             run
         } else {
             let run = subject.run(&fault);
@@ -115,5 +135,8 @@ fn seeded_faults_everywhere_end_as_a_fault_free_run_does() {
         recovered += u64::from(run.count("rollbacks") > 0);
     }
     eprintln!("{trials} faults: {landed} landed, {recovered} were rolled back");
-    assert!(landed > trials * 8 / 10 && recovered > trials / 4, "{landed} landed, {recovered} were rolled back");
+    assert!(
+        landed > trials * 8 / 10 && recovered > trials / 4,
+        "{landed} landed, {recovered} were rolled back"
+    );
 }

@@ -59,7 +59,9 @@ fn a_coin_toss_is_mispredicted_half_the_time_and_costs_the_pipeline() {
 fn the_groups_slow_each_other_down_only_when_they_share_the_uncore() {
     let first_run_over_alone = |shared| {
         let options = format!("--set l2.size=64KB --set memory.occupancy=40 --set uncore.shared={shared}");
-        let run = |mode| run(&format!("--mode {mode} --set segment=32768 {options}"), &guest("workloads/radix"), "8");
+        let run = |mode| {
+            run(&format!("--mode {mode} --set segment=32768 {options}"), &guest("workloads/radix"), "8")
+        };
         run("protected").count("first_run_cycles") as f64 / run("timed").count("cycles") as f64
     };
     let (shared, apart) = (first_run_over_alone(true), first_run_over_alone(false));
@@ -71,7 +73,11 @@ fn the_default_quantum_stays_within_three_percent_of_the_reference() {
     for name in ["fft", "lu", "radix", "grid", "nbody"] {
         let program = guest(&format!("workloads/{name}"));
         let cycles = |options: &str| -> u64 {
-            (0..3).map(|seed| run(&format!("--mode timed --seed {seed} {options}"), &program, "").count("cycles")).sum()
+            (0..3)
+                .map(|seed| {
+                    run(&format!("--mode timed --seed {seed} {options}"), &program, "").count("cycles")
+                })
+                .sum()
         };
         let ratio = cycles("") as f64 / cycles("--set quantum=1") as f64;
         assert!((0.97..=1.03).contains(&ratio), "{name}: {ratio}");
