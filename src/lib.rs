@@ -29,6 +29,7 @@ mod host_cache;
 mod linux;
 mod machine;
 mod memory;
+mod plugin;
 mod protect;
 mod random;
 mod report;
@@ -39,5 +40,6 @@ mod units;
 
 pub use fault::{Fault, FaultError, Site};
 pub use machine::{Error, Job, Mode, Statistics};
+pub use plugin::{Context, Event, Interest, Observer, ThreadChange};
 pub use protect::Scheme;
 pub use settings::{Settings, SettingsError};

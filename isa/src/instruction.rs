@@ -25,6 +25,15 @@ impl RegisterSet {
     pub fn contains(self, index: usize) -> bool {
         self.0 >> index & 1 != 0
     }
+
+    /// The bit numbers of its registers, lowest first.
+    pub fn indices(mut self) -> impl Iterator<Item = usize> {
+        std::iter::from_fn(move || {
+            let lowest = (self.0 != 0).then(|| self.0.trailing_zeros() as usize);
+            self.0 &= self.0.wrapping_sub(1);
+            lowest
+        })
+    }
 }
 
 macro_rules! five_bit_fields {

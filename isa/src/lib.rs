@@ -20,4 +20,4 @@ pub use fcsr::Fcsr;
 pub use instruction::{Instruction, RegisterSet};
 pub use registers::Registers;
 pub use table::{Address, Class, Extension, Op, Operand, Row};
-pub use text::loongson_text;
+pub use text::{loongson_text, register_name, table_text};

@@ -1,6 +1,6 @@
 //! What a thread can see of its processor.
 
-use crate::Fcsr;
+use crate::{Fcsr, RegisterSet};
 
 /// The architectural state of one thread.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -21,6 +21,17 @@ pub struct Registers {
 }
 
 impl Registers {
+    /// The register with bit number `index` in a [`RegisterSet`]. The FCSR holds the condition codes.
+    pub fn get(&self, index: usize) -> u64 {
+        match index {
+            ..RegisterSet::FIRST_FPR => self.gpr[index],
+            RegisterSet::FIRST_FPR..RegisterSet::HI => self.fpr[index - RegisterSet::FIRST_FPR],
+            RegisterSet::HI => self.hi,
+            RegisterSet::LO => self.lo,
+            _ => self.fcsr.get().into(),
+        }
+    }
+
     /// Moves past the instruction at `pc`.
     pub fn advance(&mut self) {
         self.pc = self.after_delay_slot.take().unwrap_or(self.pc.wrapping_add(4));

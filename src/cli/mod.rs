@@ -10,6 +10,7 @@ mod replay;
 mod report;
 mod run;
 mod summary;
+mod tools;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -43,7 +44,7 @@ enum Command {
     /// Run a program; the word `run` may be left out
     Run(Box<run::Arguments>),
     /// Replay a recording, and verify it
-    Replay(replay::Arguments),
+    Replay(Box<replay::Arguments>),
     /// Inject thousands of faults, one in each run, and report what came of them
     Campaign(Box<campaign::Arguments>),
     /// Merge a campaign's shards, and write its trials.csv and report.html
@@ -61,8 +62,12 @@ pub fn main() -> ExitCode {
             writeln!(out, "reptfd: {}: {}", record.level().as_str().to_lowercase(), record.args())
         })
         .init();
-    let matched =
-        Cli::command().try_get_matches_from(qemu_flags::normalise(std::env::args_os(), &Cli::command()));
+    let arguments = qemu_flags::normalise(std::env::args_os(), &Cli::command());
+    if tools::asks_for_categories(Cli::command(), &arguments) {
+        _ = print(&tools::describe_categories());
+        return ExitCode::SUCCESS;
+    }
+    let matched = Cli::command().try_get_matches_from(arguments);
     let (cli, matches) = match matched.and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches))) {
         Ok(parsed) => parsed,
         Err(error) => {

@@ -5,11 +5,15 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::options::{OutputOptions, SettingsOptions, number};
+use super::tools::{READER_GONE, ToolOptions, Tools};
 use super::{say, summary, write_out};
-use crate::cpu::{EngineKind, NoHooks};
+use crate::cpu::{EngineKind, Hooks, NoHooks};
+use crate::debug::Debugger;
 use crate::linux::Stream;
-use crate::machine::{Error, Playback, Replayed};
+use crate::machine::{Detection, Ending, Error, Limit, Playback, Replayed};
+use crate::plugin::Relay;
 use crate::protect::Ignore;
+use crate::units::{Cycle, Group};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Part {
@@ -34,6 +38,8 @@ pub struct Arguments {
     ignore: Vec<Part>,
     #[command(flatten)]
     output: OutputOptions,
+    #[command(flatten)]
+    tools: ToolOptions,
     /// A file made by --record
     recording: PathBuf,
 }
@@ -47,9 +53,21 @@ pub fn main(arguments: &Arguments) -> Result<u8, Error> {
     let mut playback =
         Playback::open(&arguments.recording, adjust, arguments.seed, arguments.engine, ignore)?;
     let statistics_file = arguments.output.open_statistics()?;
+    let program = playback.symbols().path();
+    let mut tools =
+        arguments.tools.open(program, Group::Redundant, playback.settings(), &[&arguments.recording])?;
 
-    let status = play(&mut playback);
+    let status = match arguments.tools.gdb {
+        Some(_) if !tools.observers().is_empty() => Err(Error::new(
+            "under gdb, parts of a recording run many times; trace or profile it in a replay without -g",
+        ))?,
+        Some(port) => debug(&mut playback, port),
+        None => play(&mut playback, &mut tools),
+    };
     let statistics = playback.statistics();
+    if !tools.finish(&statistics)? {
+        return statistics_file.write(&statistics).map(|()| READER_GONE);
+    }
     summary::events(&statistics).into_iter().for_each(say);
     if !arguments.output.quiet {
         say(summary::figures(&statistics));
@@ -59,15 +77,39 @@ pub fn main(arguments: &Arguments) -> Result<u8, Error> {
     written.map(|()| status)
 }
 
-fn play(playback: &mut Playback) -> Result<u8, Error> {
-    loop {
-        match playback.next(&mut NoHooks)? {
-            Replayed::Segment(output) => output.iter().try_for_each(|(stream, bytes)| match stream {
-                Stream::Stdout => write_out(&mut std::io::stdout(), bytes),
-                Stream::Stderr => write_out(&mut std::io::stderr(), bytes),
-            })?,
+fn print_output(output: &[(Stream, Vec<u8>)]) -> Result<(), Error> {
+    output.iter().try_for_each(|(stream, bytes)| match stream {
+        Stream::Stdout => write_out(&mut std::io::stdout(), bytes),
+        Stream::Stderr => write_out(&mut std::io::stderr(), bytes),
+    })
+}
+
+fn play(playback: &mut Playback, tools: &mut Tools) -> Result<u8, Error> {
+    let (log, observers) = (tools.log(), tools.observers());
+    let mut relay = (!observers.is_empty()).then(|| Relay::new(observers, playback.symbols().clone()));
+    while !log.has_failed() && !relay.as_ref().is_some_and(Relay::wants_to_stop) {
+        let hooks: &mut dyn Hooks = if let Some(relay) = &mut relay { relay } else { &mut NoHooks };
+        let replayed = playback.next(hooks)?;
+        relay.iter_mut().for_each(Relay::finish);
+        if let Some((relay, &Detection { cause, cycle, segment, .. })) =
+            relay.as_mut().zip(playback.divergence())
+        {
+            relay.detected(cause, Cycle(cycle), segment, None);
+        }
+        match replayed {
+            Replayed::Segment(output) => print_output(&output)?,
             Replayed::Diverged => return Ok(DIVERGED),
             Replayed::Finished => return Ok(0),
         }
     }
+    Ok(READER_GONE)
+}
+
+fn debug(playback: &mut Playback, port: u16) -> Result<u8, Error> {
+    let mut debugger = Debugger::for_recording(port, say, playback.symbols().clone())?;
+    Ok(match debugger.replay(playback, print_output)? {
+        false => Ending::Stopped(Limit::Interrupt).exit_status(),
+        true if playback.divergence().is_some() => DIVERGED,
+        true => 0,
+    })
 }

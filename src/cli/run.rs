@@ -1,21 +1,25 @@
 //! `reptfd run`.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use clap::Args;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::options::{MachineOptions, OutputOptions, number};
+use super::tools::{DEBUGGING, READER_GONE, ToolOptions, Tools};
 use super::{input, say, summary, write_out};
-use crate::debug::describe_ending;
+use crate::cpu::{Hooks, NoHooks};
+use crate::debug::{Debugger, Explainer, describe_ending};
 use crate::fault::Fault;
 use crate::linux::{Captured, Host};
-use crate::machine::{Error, Job, Machine, Mode};
+use crate::machine::{Ending, Error, Job, Machine, Mode};
+use crate::plugin::Relay;
 use crate::protect::Scheme;
 use crate::settings::Settings;
-use crate::units::Cycle;
+use crate::units::{Cycle, Group};
 
 #[derive(Args)]
 #[command(override_usage = "reptfd [run] [OPTIONS] PROGRAM [ARGS]...")]
@@ -48,6 +52,11 @@ pub struct Arguments {
     output: OutputOptions,
     #[command(flatten)]
     machine: MachineOptions,
+    #[command(flatten)]
+    tools: ToolOptions,
+    /// Run each segment that fails again, and name the first instruction whose results differ
+    #[arg(long, help_heading = DEBUGGING)]
+    explain: bool,
     /// A MIPS64 little-endian Linux program, and its arguments
     #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
     command: Vec<OsString>,
@@ -71,17 +80,31 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     };
     let max_cycles = arguments.max_cycles.map_or(job.max_cycles, |most| Cycle(most).min(job.max_cycles));
     let job = Job { mode, scheme, faults, recording, max_instructions, max_cycles, timeout, ..job };
+    if arguments.explain && job.effective_scheme() == Scheme::None {
+        return Err(Error::new(
+            "--explain compares two groups; use --mode protected and a scheme other than none",
+        ));
+    }
+    let (program, settings, recording) =
+        (job.launch.program.clone(), job.settings.clone(), job.recording.clone());
     let mut machine = Machine::new(job, host)?;
+    let in_use: Vec<&Path> = recording.as_deref().into_iter().chain([&*program]).collect();
+    let mut tools = arguments.tools.open(&program, Group::Checked, &settings, &in_use)?;
     let statistics_file = arguments.output.open_statistics()?;
-    for signal in [SIGINT, SIGTERM] {
+    let debugger = arguments.tools.gdb.map(|port| Debugger::for_run(port, say, &machine)).transpose()?;
+    // A machine that gdb has stopped would never see the flag.
+    for signal in [SIGINT, SIGTERM].into_iter().filter(|_| debugger.is_none()) {
         // The first asks for an orderly end; a second, if that takes too long, kills.
         _ = signal_hook::flag::register_conditional_default(signal, machine.interrupt_flag());
         _ = signal_hook::flag::register(signal, machine.interrupt_flag());
     }
 
-    let ending = machine.run();
+    let ending = run(&mut machine, &mut tools, debugger, arguments.explain.then(Explainer::default));
     show_captured(machine.host().captured(), arguments.output.quiet)?;
     let statistics = machine.statistics();
+    if !tools.finish(&statistics)? {
+        return statistics_file.write(&statistics).map(|()| READER_GONE);
+    }
     if !arguments.output.quiet || ending.as_ref().is_ok_and(|ending| !ending.is_the_guests()) {
         summary::events(&statistics).into_iter().for_each(say);
     }
@@ -92,6 +115,35 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     let written = statistics_file.write(&statistics);
     let ending = ending?;
     written.map(|()| ending.exit_status())
+}
+
+fn run(
+    machine: &mut Machine,
+    tools: &mut Tools,
+    mut debugger: Option<Debugger>,
+    mut explainer: Option<Explainer>,
+) -> Result<Ending, Error> {
+    let (log, observers) = (tools.log(), tools.observers());
+    if observers.is_empty() && debugger.is_none() && explainer.is_none() {
+        return machine.run();
+    }
+    let relay = &mut Relay::new(observers, machine.symbols().clone());
+    let mut ending = None;
+    loop {
+        if let Some(explainer) = &mut explainer {
+            explainer.keep_up(machine)?.into_iter().for_each(say);
+        }
+        if let Some(ending) = ending {
+            debugger.iter_mut().for_each(|debugger| debugger.run_ended(&ending, machine));
+            return Ok(ending);
+        }
+        let hooks: &mut dyn Hooks = if let Some(debugger) = &mut debugger { debugger } else { &mut NoHooks };
+        ending = machine.observed_round(relay, hooks)?;
+        // A plugin can print to the log too, and has no way to end the run.
+        if log.has_failed() {
+            machine.interrupt_flag().store(true, Ordering::Relaxed);
+        }
+    }
 }
 
 /// What an isolated guest has put out. Its files are gone, so a digest stands for each.

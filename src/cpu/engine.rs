@@ -104,6 +104,13 @@ impl Engine {
         let mut trap = if watch == Watch::Steps {
             bus.inspect().keep_messages(true);
             self.run_blocks::<dyn Bus, _, false>(cpu, bus, budget, hooks).err()
+        } else if watch == Watch::Breakpoints {
+            // Translated code comes back here for any block that is not resident.
+            hooks
+                .breakpoints()
+                .iter()
+                .for_each(|&at| self.code.lose(VirtAddr(at)..VirtAddr(at) + 4, u64::MAX));
+            self.run_blocks::<dyn Bus, _, true>(cpu, bus, budget, hooks).err()
         } else {
             self.run_blocks::<B, _, true>(cpu, bus, budget, &mut NoHooks).err()
         };
@@ -121,7 +128,11 @@ impl Engine {
         budget: Budget,
         hooks: &mut H,
     ) -> Result<(), Trap> {
-        if TRANSLATE && let Some(translator) = &self.translator {
+        let mut translates = TRANSLATE;
+        if TRANSLATE
+            && hooks.breakpoints().is_empty()
+            && let Some(translator) = &self.translator
+        {
             translator.resume(&self.code, cpu, bus, budget)?;
         }
         while cpu.position < budget.position && cpu.clock < budget.clock {
@@ -143,7 +154,9 @@ impl Engine {
                 cpu.accesses += block.accesses;
             }
 
-            if TRANSLATE
+            translates &=
+                !hooks.breakpoints().iter().any(|at| (start..block.address_of(block.len())).contains(at));
+            if translates
                 && let Some(translator) = &mut self.translator
                 && let Some(ran) = translator.run(id, &self.code, cpu, bus, budget)
             {

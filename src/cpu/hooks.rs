@@ -30,6 +30,8 @@ pub enum Watch {
     Nothing,
     /// It runs at full speed, and `turn_ended` follows.
     Turn,
+    /// Likewise, until it comes to a block with a breakpoint. From there on every hook is called.
+    Breakpoints,
     /// Every hook is called.
     Steps,
 }
@@ -110,6 +112,10 @@ pub trait Hooks {
     /// Asked as a core starts a turn.
     fn watch(&mut self, cpu: &Cpu) -> Watch;
 
+    fn breakpoints(&self) -> &[u64] {
+        &[]
+    }
+
     /// The core starts on these instructions, or goes on with them from the one at `offset`.
     fn block(&mut self, _cpu: &Cpu, _instructions: &[Instruction], _offset: usize, _: &mut dyn Inspect) {}
 
@@ -148,6 +154,10 @@ pub struct Both<'a>(pub &'a mut dyn Hooks, pub &'a mut dyn Hooks);
 impl Hooks for Both<'_> {
     fn watch(&mut self, cpu: &Cpu) -> Watch {
         self.0.watch(cpu).max(self.1.watch(cpu))
+    }
+
+    fn breakpoints(&self) -> &[u64] {
+        if self.0.breakpoints().is_empty() { self.1.breakpoints() } else { self.0.breakpoints() }
     }
 
     fn block(&mut self, cpu: &Cpu, instructions: &[Instruction], offset: usize, memory: &mut dyn Inspect) {

@@ -1,7 +1,20 @@
 //! Explaining a guest to a person.
 
-mod disassembly;
-mod names;
+mod backtrace;
+mod explain;
+mod gdb;
+mod log;
 mod post_mortem;
+mod profile;
+mod source;
+mod timeline;
+mod trace;
 
+pub use explain::Explainer;
+pub use gdb::Debugger;
 pub use post_mortem::describe_ending;
+pub use profile::Profile;
+pub use timeline::Timeline;
+pub use trace::{Category, Filter, Format, Groups, Tracer, address_range, cycle_range};
+
+pub use self::log::Log;

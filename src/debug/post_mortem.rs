@@ -4,28 +4,28 @@ use std::fmt::Write;
 
 use reptfd_isa::Access;
 
-use super::disassembly::Disassembler;
-use super::names::Names;
+use super::backtrace;
+use crate::cpu::Peek;
 use crate::linux::{Crash, ThreadView};
 use crate::machine::{Ending, Limit, Machine};
-use crate::protect::GroupMemory;
+use crate::protect::View;
+use crate::symbols::{Disassembler, Names};
 use crate::units::VirtAddr;
 
 /// Instructions shown on each side of the one that crashed.
 const CONTEXT: i64 = 3;
 
-const RA: usize = 31;
-
 /// `None` if there is nothing to tell.
 pub fn describe_ending(ending: &Ending, machine: &mut Machine) -> Option<String> {
-    let symbols = machine.symbols().clone();
-    let names = &mut Names::new(&symbols);
+    let names = &Names::new(machine.symbols().clone());
     Some(match ending {
         Ending::Exited(_) => return None,
         // A shell says nothing of a writer whose reader has gone, and nor do we.
         Ending::Killed(crash) if crash.name == "SIGPIPE" => return None,
-        Ending::Killed(crash) => machine.inspect(|memory| describe_crash(crash, memory, names)),
-        Ending::Deadlock(threads) => machine.inspect(|memory| describe_deadlock(threads, memory, names)),
+        Ending::Killed(crash) => machine.inspect(|memory| describe_crash(crash, &View(memory), names)),
+        Ending::Deadlock(threads) => {
+            machine.inspect(|memory| describe_deadlock(threads, &View(memory), names))
+        }
         Ending::Hung(core) => format!("the guest hangs: core {core} waits for a message that was lost"),
         Ending::Unrecovered => "the groups still disagree after as many rollbacks as `retries` allows, \
             so the fault is not transient or has reached the checkpoint; unverified output was withheld"
@@ -42,18 +42,18 @@ pub fn describe_ending(ending: &Ending, machine: &mut Machine) -> Option<String>
     })
 }
 
-fn describe_crash(crash: &Crash, memory: &dyn GroupMemory, names: &mut Names<'_>) -> String {
-    let (mappings, pc) = (memory.backing().mappings(), VirtAddr(crash.pc));
-    let place = names.describe(pc, mappings);
+fn describe_crash(crash: &Crash, memory: &dyn Peek, names: &Names) -> String {
+    let (mappings, pc) = (memory.mappings(), VirtAddr(crash.pc));
+    let place = names.describe(pc, memory);
     let mut text = format!("the guest was killed by {} in thread {} at {place}", crash.name, crash.thread);
     if let Some(address) = crash.address {
-        _ = write!(text, ", accessing {}", names.describe(VirtAddr(address), mappings));
+        _ = write!(text, ", accessing {}", names.describe(VirtAddr(address), memory));
     }
     let disassembler = Disassembler::new();
     for address in (-CONTEXT..=CONTEXT).map(|step| pc + (4 * step) as u64) {
         if pc.0.is_multiple_of(4) && mappings.first_denied(address, 4, Access::Fetch).is_none() {
             let mut word = [0; 4];
-            memory.peek(address, &mut word);
+            memory.look(address, &mut word);
             let marker = if address == pc { "=>" } else { "  " };
             _ = write!(
                 text,
@@ -62,15 +62,15 @@ fn describe_crash(crash: &Crash, memory: &dyn GroupMemory, names: &mut Names<'_>
             );
         }
     }
-    _ = write!(text, "\n  ra is {}", names.describe(VirtAddr(crash.registers.gpr[RA]), mappings));
-    text
+    text + &backtrace::describe(&crash.registers, memory, names, "\n  ")
 }
 
-fn describe_deadlock(threads: &[ThreadView], memory: &dyn GroupMemory, names: &mut Names<'_>) -> String {
+fn describe_deadlock(threads: &[ThreadView], memory: &dyn Peek, names: &Names) -> String {
     let mut text = "deadlock: every thread of the guest waits, and nothing can wake one".to_owned();
     for ThreadView { tid, name, state, registers, .. } in threads {
-        let place = names.describe(VirtAddr(registers.pc), memory.backing().mappings());
+        let place = names.describe(VirtAddr(registers.pc), memory);
         _ = write!(text, "\n  thread {tid} ({name}) at {place}: {state}");
+        text += &backtrace::describe(registers, memory, names, "\n    ");
     }
     text
 }

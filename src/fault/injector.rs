@@ -154,6 +154,10 @@ impl Hooks for Injector {
 
     fn before(&mut self, cpu: &mut Cpu, step: Step, _: &mut dyn Inspect) -> Proceed {
         self.on_result = None;
+        if self.watched & cpu.id.bit() == 0 {
+            // Something else watches, and that must not bring a fault forward.
+            return Proceed::Execute;
+        }
         let pc = VirtAddr(cpu.registers.pc);
         while let Some(index) = self.waiting.iter().position(|armed| armed.is_due_in(cpu, step)) {
             if self.waiting[index].fault.site == Site::Result {

@@ -26,9 +26,13 @@ mod sysroot;
 mod tests;
 mod thread;
 mod timers;
+mod traces;
 
+pub use calls::Syscall;
 pub use host::{Captured, Effects, Host, HostError};
 pub use kernel::{Crash, Kernel, Launch, Parameters, Status, Termination, ThreadView};
 pub use loader::LoadError;
 pub use port::{BadAddress, Port, Stream};
+pub use signal::Signal;
 pub use strace::{describe_call, describe_result};
+pub use traces::{auxiliary_vector, entered_handler, interrupted_registers};

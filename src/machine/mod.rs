@@ -7,6 +7,7 @@ mod ending;
 mod first_run;
 mod job;
 mod lane;
+mod observed;
 mod playback;
 mod port;
 mod protection;
@@ -22,7 +23,7 @@ use std::time::Instant;
 
 pub use ending::{Ending, Error, Limit, OWN_FAILURE};
 pub use job::{Job, Mode};
-pub use playback::{Playback, Replayed};
+pub use playback::{Bookmark, Playback, Replayed};
 pub use snapshot::Snapshot;
 pub use statistics::{Detection, Statistics};
 

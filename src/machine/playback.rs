@@ -9,9 +9,9 @@ use super::protection::Totals;
 use super::redundant::Redundant;
 use super::statistics::ProtectionStatistics;
 use super::{Detection, Error, Job, Statistics};
-use crate::cpu::{EngineKind, Hooks};
+use crate::cpu::{EngineKind, Hooks, Peek};
 use crate::linux::Stream;
-use crate::protect::{Ignore, Item, RecordingError, RecordingReader};
+use crate::protect::{ChipGroup, Ignore, Item, RecordingError, RecordingReader, View};
 use crate::settings::{Settings, SettingsError};
 use crate::symbols::Symbols;
 use crate::units::{CoreId, Cycle, Group};
@@ -38,6 +38,14 @@ pub struct Playback {
     divergence: Option<Detection>,
     exit_code: Option<u8>,
     started: Instant,
+}
+
+/// A playback as it was between two segments.
+pub struct Bookmark {
+    place: (u64, u64),
+    redundant: Redundant,
+    totals: Totals,
+    now: Cycle,
 }
 
 impl Playback {
@@ -113,6 +121,47 @@ impl Playback {
                 Ok(Replayed::Diverged)
             }
         }
+    }
+
+    pub fn bookmark(&self) -> Bookmark {
+        let Playback { reader, redundant, totals, now, .. } = self;
+        Bookmark { place: reader.place(), redundant: redundant.clone(), totals: totals.clone(), now: *now }
+    }
+
+    /// Goes back or forward. What follows is exactly what followed the first time.
+    pub fn go_to(&mut self, bookmark: &Bookmark) -> Result<(), Error> {
+        self.reader.go_to(bookmark.place)?;
+        let mut left = std::mem::replace(&mut self.redundant, bookmark.redundant.clone());
+        self.redundant.replayer.inherit_code(&mut left.replayer);
+        (self.totals, self.now) = (bookmark.totals.clone(), bookmark.now);
+        (self.divergence, self.exit_code) = (None, None);
+        Ok(())
+    }
+
+    pub fn symbols(&self) -> &Arc<Symbols> {
+        &self.symbols
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.job.settings
+    }
+
+    pub fn verified_segments(&self) -> u64 {
+        self.totals.segments
+    }
+
+    pub fn divergence(&self) -> Option<&Detection> {
+        self.divergence.as_ref()
+    }
+
+    /// The recorded exit status, once the end is reached.
+    pub fn exit_code(&self) -> Option<u8> {
+        self.exit_code
+    }
+
+    pub fn inspect<T>(&mut self, look: impl FnOnce(&dyn Peek) -> T) -> T {
+        let chip = self.redundant.own_chip_mut().expect("a playback has a chip of its own");
+        look(&View(&ChipGroup { chip, group: Group::Redundant }))
     }
 
     pub fn statistics(&self) -> Statistics {

@@ -128,6 +128,11 @@ impl Protection {
         })
     }
 
+    /// The number of the segment that the first-run is working on, unless it is waiting.
+    pub fn open_segment(&self) -> Option<u64> {
+        matches!(self.phase, Phase::Running).then_some(self.totals.segments + self.unverified.len() as u64)
+    }
+
     pub fn allow_thread(&mut self) {
         if let Lane::Apart(apart) = &mut self.lane {
             apart.allow_thread();

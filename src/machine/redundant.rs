@@ -58,6 +58,10 @@ impl Redundant {
         if let Backing::Own(chip) = &self.backing { Some(chip) } else { None }
     }
 
+    pub fn own_chip_mut(&mut self) -> Option<&mut Chip> {
+        if let Backing::Own(chip) = &mut self.backing { Some(chip) } else { None }
+    }
+
     pub fn is_idle(&self) -> bool {
         !self.replaying && self.queue.is_empty()
     }

@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::lane::Lane;
 use super::{Machine, Outside};
 use crate::cpu::Cpu;
+use crate::linux::Host;
 use crate::units::Cycle;
 
 pub struct Snapshot {
@@ -30,8 +31,18 @@ impl Machine {
     }
 
     fn copy(&self) -> Option<Machine> {
-        Some(Machine {
-            outside: Outside { host: self.outside.host.try_clone()?, recording: None },
+        Some(self.copy_on(self.outside.host.try_clone()?))
+    }
+
+    /// A copy that repeats what this machine does next, up to the verdict on its open segment, and
+    /// touches nothing outside. The replay-run must not have a thread of its own.
+    pub fn for_repeating(&self) -> Machine {
+        self.copy_on(self.outside.host.for_repeating())
+    }
+
+    fn copy_on(&self, host: Host) -> Machine {
+        Machine {
+            outside: Outside { host, recording: None },
             job: self.job.clone(),
             symbols: self.symbols.clone(),
             faults: self.faults.clone(),
@@ -41,7 +52,7 @@ impl Machine {
             started: Instant::now(),
             rounds: self.rounds,
             ending: self.ending.clone(),
-        })
+        }
     }
 
     /// Takes over the code that `other` has decoded and translated, which saves only time.

@@ -5,7 +5,7 @@
 //! gives the layout.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Write};
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -138,6 +138,21 @@ impl RecordingReader {
         };
         let header = serde_json::from_slice(&header).map_err(|_| reader.unsound("is damaged"))?;
         Ok((reader, header, program))
+    }
+
+    /// The next item's offset, and how many came before it.
+    pub fn place(&self) -> (u64, u64) {
+        (self.offset, self.segments)
+    }
+
+    pub fn go_to(&mut self, place: (u64, u64)) -> Result<(), RecordingError> {
+        (self.offset, self.segments) = place;
+        self.file.seek(SeekFrom::Start(self.offset)).map(drop).map_err(|error| {
+            RecordingError::new(
+                &self.path,
+                format!("cannot go back in the recording: {error}; save it to a file"),
+            )
+        })
     }
 
     pub fn next_item(&mut self) -> Result<Item, RecordingError> {

@@ -127,10 +127,10 @@ impl Host {
         matches!(self.world, World::Isolated { .. }).then(|| self.copy())
     }
 
-    /// A copy on which to run again what this host is about to run. It carries out nothing, so it
-    /// serves only up to the guest's next request.
+    /// A copy on which to run again what this host is about to run. It changes nothing outside, so
+    /// it serves only up to the guest's next request.
     pub fn for_repeating(&self) -> Host {
-        Host { repeats: true, ..self.copy() }
+        Host { repeats: matches!(self.world, World::Real(_)), ..self.copy() }
     }
 
     fn copy(&self) -> Host {

@@ -26,6 +26,31 @@ const TRAP_BRKPT: i32 = 1;
 /// underflow, inexact.
 const FLOAT_CAUSES: [(u32, i32); 5] = [(1 << 16, 7), (1 << 15, 3), (1 << 14, 4), (1 << 13, 5), (1 << 12, 6)];
 
+/// The code of a `break`, or of a conditional trap.
+fn trap_code(trap: Trap) -> Option<u32> {
+    match trap {
+        // Assemblers put a lone code in the upper half of the field.
+        Trap::Break(field) if field >> 10 != 0 => Some((field & 0x3ff) << 10 | field >> 10),
+        Trap::Break(code) | Trap::Conditional(code) => Some(code),
+        _ => None,
+    }
+}
+
+impl Signal {
+    /// The signal that `trap` raises, unless it asks for a service.
+    pub fn raised_by(trap: Trap) -> Option<Signal> {
+        Some(match trap {
+            Trap::Syscall | Trap::HardwareRead { .. } => return None,
+            _ if matches!(trap_code(trap), Some(BRK_OVERFLOW | BRK_DIVZERO)) => Signal::FPE,
+            Trap::IntegerOverflow | Trap::FloatingPoint => Signal::FPE,
+            Trap::Break(_) | Trap::Conditional(_) => Signal::TRAP,
+            Trap::Memory { .. } => Signal::SEGV,
+            Trap::Misaligned { .. } => Signal::BUS,
+            Trap::ReservedInstruction => Signal::ILL,
+        })
+    }
+}
+
 impl Kernel {
     /// Sends to one thread, or with `None` to the process.
     pub(in crate::linux) fn send_signal(
@@ -208,9 +233,9 @@ impl Entry<'_> {
 
     pub fn raise_fault(&mut self, trap: Trap) {
         let pc = self.port.registers().restart_pc();
-        let by_code = |code, otherwise| match code {
-            BRK_OVERFLOW => SignalInfo::from_fault(Signal::FPE, FPE_INTOVF, pc),
-            BRK_DIVZERO => SignalInfo::from_fault(Signal::FPE, FPE_INTDIV, pc),
+        let by_code = |otherwise| match trap_code(trap) {
+            Some(BRK_OVERFLOW) => SignalInfo::from_fault(Signal::FPE, FPE_INTOVF, pc),
+            Some(BRK_DIVZERO) => SignalInfo::from_fault(Signal::FPE, FPE_INTDIV, pc),
             _ => otherwise,
         };
         let (info, address) = match trap {
@@ -222,12 +247,8 @@ impl Entry<'_> {
             Trap::Misaligned { address, .. } => {
                 (SignalInfo::from_fault(Signal::BUS, BUS_ADRALN, address), Some(address))
             }
-            Trap::Break(field) => {
-                // Assemblers put a lone code in the upper half of the field.
-                let code = if field >> 10 == 0 { field } else { (field & 0x3ff) << 10 | field >> 10 };
-                (by_code(code, SignalInfo::from_fault(Signal::TRAP, TRAP_BRKPT, pc)), None)
-            }
-            Trap::Conditional(code) => (by_code(code, SignalInfo::from_kernel(Signal::TRAP)), None),
+            Trap::Break(_) => (by_code(SignalInfo::from_fault(Signal::TRAP, TRAP_BRKPT, pc)), None),
+            Trap::Conditional(_) => (by_code(SignalInfo::from_kernel(Signal::TRAP)), None),
             Trap::IntegerOverflow => (SignalInfo::from_fault(Signal::FPE, FPE_INTOVF, pc), None),
             Trap::FloatingPoint => {
                 let causes = self.clear_enabled_causes();

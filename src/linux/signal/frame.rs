@@ -17,9 +17,9 @@ use crate::units::VirtAddr;
 pub const TRAMPOLINE_CODE: [u32; 2] = [0x2402_0000 | Syscall::rt_sigreturn as u32, 0x0000_000c];
 
 const INFO: u64 = 24;
-const CONTEXT: u64 = 152;
+pub const CONTEXT: u64 = 152;
 const SAVED_STACK: u64 = 168;
-const SAVED_REGISTERS: u64 = 192;
+pub const SAVED_REGISTERS: u64 = 192;
 const SAVED_MASK: u64 = 792;
 const FRAME_SIZE: u64 = 808;
 

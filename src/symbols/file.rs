@@ -1,4 +1,4 @@
-//! The names in an ELF file, and where a run has put them.
+//! The names in one ELF file, and where a run has put them.
 
 use std::ops::Range;
 use std::path::Path;
@@ -13,7 +13,7 @@ use crate::units::VirtAddr;
 
 #[derive(Clone, Debug)]
 struct Symbol {
-    name: String,
+    name: Arc<str>,
     /// From the file's lowest mapped page.
     offset: u64,
     size: u64,
@@ -29,10 +29,14 @@ pub struct Symbols {
     symbols: OnceLock<Vec<Symbol>>,
 }
 
+fn lowest_page(elf: &Elf<'_>) -> Option<u64> {
+    let segments = elf.program_headers.iter().filter(|header| header.p_type == PT_LOAD);
+    Some(segments.map(|header| header.p_vaddr).min()? & !(PAGE_SIZE - 1))
+}
+
 fn parse(file: &[u8]) -> Option<Vec<Symbol>> {
     let elf = Elf::parse(file).ok()?;
-    let segments = elf.program_headers.iter().filter(|header| header.p_type == PT_LOAD);
-    let lowest = segments.map(|header| header.p_vaddr).min()? & !(PAGE_SIZE - 1);
+    let lowest = lowest_page(&elf)?;
     let mut named: Vec<(&str, Sym)> = [(&elf.syms, &elf.strtab), (&elf.dynsyms, &elf.dynstrtab)]
         .into_iter()
         .flat_map(|(table, names)| {
@@ -46,7 +50,7 @@ fn parse(file: &[u8]) -> Option<Vec<Symbol>> {
         (symbol.st_value, symbol.st_size != 0, !name.starts_with('_'), symbol.st_bind() == STB_GLOBAL)
     });
     let own = |(name, symbol): (&str, Sym)| Symbol {
-        name: name.to_owned(),
+        name: name.into(),
         offset: symbol.st_value - lowest,
         size: symbol.st_size,
     };
@@ -83,15 +87,22 @@ impl Symbols {
         own.next().map(|mapping| mapping.start)
     }
 
+    /// The parsed file, and what the run has added to the addresses in it.
+    pub fn loaded(&self, mappings: &Mappings) -> Option<(Elf<'_>, u64)> {
+        let elf = Elf::parse(self.file()).ok()?;
+        let bias = self.base(mappings)?.0.wrapping_sub(lowest_page(&elf)?);
+        Some((elf, bias))
+    }
+
     /// The bytes that `name` covers; at least one.
     pub fn find(&self, name: &str, mappings: &Mappings) -> Option<Range<VirtAddr>> {
-        let symbol = self.symbols().iter().find(|symbol| symbol.name == name)?;
+        let symbol = self.symbols().iter().find(|symbol| &*symbol.name == name)?;
         let start = self.base(mappings)? + symbol.offset;
         Some(start..start + symbol.size.max(1))
     }
 
     /// The symbol that covers `address`, and how far into it that is. One with no size runs up to the next.
-    pub fn covering(&self, address: VirtAddr, mappings: &Mappings) -> Option<(&str, u64)> {
+    pub fn covering(&self, address: VirtAddr, mappings: &Mappings) -> Option<(&Arc<str>, u64)> {
         let offset = address.0.checked_sub(self.base(mappings)?.0)?;
         let after = self.symbols().partition_point(|symbol| symbol.offset <= offset);
         let symbol = &self.symbols()[after.checked_sub(1)?];

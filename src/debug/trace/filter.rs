@@ -1,0 +1,98 @@
+//! Which events a trace shows.
+
+use std::ops::RangeInclusive;
+
+use crate::plugin::Context;
+use crate::settings::Settings;
+use crate::symbols::demangle;
+use crate::text::number;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Groups {
+    Checked,
+    Redundant,
+    Both,
+}
+
+/// An empty list lets everything through.
+#[derive(Clone, Debug)]
+pub struct Filter {
+    pub groups: Groups,
+    pub cores: Vec<u8>,
+    pub cycles: RangeInclusive<u64>,
+    pub addresses: Vec<RangeInclusive<u64>>,
+    pub functions: Vec<String>,
+}
+
+/// `FIRST..LAST`, `FIRST+SIZE` or `LAST-SIZE`, as QEMU's `-dfilter` has them.
+pub fn address_range(text: &str) -> Result<RangeInclusive<u64>, &'static str> {
+    let parts =
+        |separator| text.split_once(separator).and_then(|(left, right)| number(left).zip(number(right)));
+    let range = (parts("..").map(|(first, last)| first..=last))
+        .or_else(|| {
+            parts("+").and_then(|(first, size)| Some(first..=first.checked_add(size.checked_sub(1)?)?))
+        })
+        .or_else(|| parts("-").and_then(|(last, size)| Some(last.checked_sub(size.checked_sub(1)?)?..=last)));
+    range.filter(|range| !range.is_empty()).ok_or("it must be a range, such as 0x1000..0x1fff or 0x1000+0x40")
+}
+
+/// Like `address_range`, and either end of `FIRST..LAST` may be left out.
+pub fn cycle_range(text: &str) -> Result<RangeInclusive<u64>, &'static str> {
+    let first = if text.starts_with("..") { "0" } else { "" };
+    let last = if text.ends_with("..") { u64::MAX.to_string() } else { String::new() };
+    address_range(&format!("{first}{text}{last}"))
+        .map_err(|_| "it must be a range of cycles, such as 5000..6000, 5000+100 or 5000..")
+}
+
+impl Filter {
+    pub fn admits_core(&self, context: &Context<'_>) -> bool {
+        let other = if context.is_redundant() { Groups::Checked } else { Groups::Redundant };
+        let is_listed = |core| self.cores.is_empty() || self.cores.contains(&(core as u8));
+        self.groups != other && context.core().is_none_or(is_listed)
+    }
+
+    /// The most that a core's clock can advance between the start of a turn and its last instruction.
+    pub fn longest_turn(settings: &Settings) -> u64 {
+        const LONGEST_BLOCK: u64 = 1 << 16;
+        settings.quantum.max(settings.functional_quantum) + LONGEST_BLOCK
+    }
+
+    /// Whether a turn that starts at `cycle` may reach into the range of cycles.
+    pub fn is_near(&self, cycle: u64, longest_turn: u64) -> bool {
+        cycle + longest_turn >= *self.cycles.start()
+            && cycle.saturating_sub(longest_turn) <= *self.cycles.end()
+    }
+
+    pub fn selects_code(&self) -> bool {
+        !self.addresses.is_empty() || !self.functions.is_empty()
+    }
+
+    pub fn overlaps(&self, range: &RangeInclusive<u64>) -> bool {
+        self.addresses.iter().any(|listed| listed.start() <= range.end() && range.start() <= listed.end())
+    }
+
+    /// The index of the listed function that the context's instruction is in.
+    pub fn function_at(&self, context: &Context<'_>) -> Option<usize> {
+        let (symbol, _) = context.symbol(context.pc().filter(|_| !self.functions.is_empty())?)?;
+        // The compiler's copies of `f` are `f.part.0` and the like, and C++ adds the parameters.
+        let readable = demangle(&symbol);
+        let plain = readable.split(['.', '(']).next();
+        self.functions.iter().position(|name| **name == *symbol || Some(&**name) == plain)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranges_have_three_forms() {
+        for text in ["0x10..0x1f", "16+16", "0x1f-16"] {
+            assert_eq!(address_range(text), Ok(16..=31));
+        }
+        for text in ["", "5", "9..3", "4+0", "3-9", "0xffffffffffffffff+2", "a..b"] {
+            assert!(address_range(text).is_err(), "{text}");
+        }
+        assert_eq!((cycle_range("..7"), cycle_range("7..")), (Ok(0..=7), Ok(7..=u64::MAX)));
+    }
+}

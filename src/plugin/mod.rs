@@ -1,0 +1,11 @@
+//! Observing a run from outside: the [`Observer`] trait, and QEMU's plugin interface on top of it.
+
+mod observer;
+mod qemu;
+mod relay;
+mod threads;
+
+pub(crate) use observer::Place;
+pub use observer::{Context, Event, Interest, Observer, ThreadChange};
+pub use qemu::{PluginSpec, Plugins};
+pub use relay::Relay;

@@ -1,0 +1,154 @@
+//! QEMU's TCG plugins, loaded unchanged: version 1 of the API, as qemu-user 7.2 provides it.
+//!
+//! As there, a guest thread is a vCPU. A block is *translated* when it is first seen: the plugins
+//! look at it and attach callbacks, which are called whenever it runs.
+//!
+//! Loading a plugin trusts it. Its pointers and functions are taken to be what the API says.
+
+mod api;
+mod load;
+mod registry;
+mod translation;
+
+use std::ffi::c_uint;
+use std::io::Write;
+use std::path::Path;
+
+use goblin::elf::program_header::PT_LOAD;
+pub use load::PluginSpec;
+use registry::{CodeLayout, each_plugin, registry};
+use rustc_hash::FxHashMap;
+use translation::Translation;
+
+use super::{Context, Event, Interest, Observer, ThreadChange};
+use crate::symbols::Disassembler;
+use crate::units::{CoreId, Group};
+
+/// The plugins of this process. The API has no handle for a machine, so there can be only one set.
+pub struct Plugins {
+    group: Group,
+    disassembler: Disassembler,
+    translations: Vec<Translation>,
+    by_start: FxHashMap<u64, usize>,
+    /// By core, the translation that it is in and the vCPU that it runs.
+    cores: [(Option<usize>, c_uint); CoreId::LIMIT],
+    vcpus: FxHashMap<u32, c_uint>,
+}
+
+impl Plugins {
+    /// Installs the plugins, to watch `group` run `program`. What they print goes to `log`.
+    pub fn load(
+        specs: &[PluginSpec],
+        program: &Path,
+        group: Group,
+        log: Box<dyn Write + Send>,
+    ) -> Result<Plugins, String> {
+        registry().begin(program, log);
+        specs.iter().try_for_each(load::install)?;
+        Ok(Plugins {
+            group,
+            disassembler: Disassembler::new(),
+            translations: Vec::new(),
+            by_start: FxHashMap::default(),
+            cores: [(None, 0); CoreId::LIMIT],
+            vcpus: FxHashMap::default(),
+        })
+    }
+
+    /// The guest has ended, so the plugins report.
+    pub fn finish(mut self) {
+        self.carry_out_resets();
+        each_plugin(|plugin| plugin.at_exit, |id, (callback, data)| callback(id, data.0));
+        api::flush_c_streams();
+    }
+
+    fn carry_out_resets(&mut self) {
+        if registry::carry_out_resets() {
+            self.translations.clear();
+            self.by_start.clear();
+            self.cores.iter_mut().for_each(|(translation, _)| *translation = None);
+        }
+    }
+
+    fn translate(&mut self, start: u64, words: &[u32], context: &Context<'_>) -> usize {
+        if let Some(&known) =
+            self.by_start.get(&start).filter(|&&known| self.translations[known].is_of(words))
+        {
+            return known;
+        }
+        if self.translations.is_empty() {
+            registry().code = code_layout(context).unwrap_or_default();
+        }
+        let mut translation = Translation::new(start, words, context, &self.disassembler);
+        each_plugin(|plugin| plugin.translate, |id, callback| callback(id, &raw mut translation));
+        self.by_start.insert(start, self.translations.len());
+        self.translations.push(translation);
+        self.translations.len() - 1
+    }
+
+    fn change_thread(&mut self, core: usize, thread: u32, change: ThreadChange) {
+        if change == ThreadChange::Started {
+            let index = self.vcpus.values().max().map_or(0, |highest| highest + 1);
+            self.vcpus.insert(thread, index);
+            registry().vcpus.push(index);
+            each_plugin(|plugin| plugin.vcpu_init, |id, callback| callback(id, index));
+        }
+        let Some(&index) = self.vcpus.get(&thread) else { return };
+        self.cores[core].1 = index;
+        if change == ThreadChange::Exited {
+            each_plugin(|plugin| plugin.vcpu_exit, |id, callback| callback(id, index));
+            self.vcpus.remove(&thread);
+            registry().vcpus.retain(|&other| other != index);
+        }
+    }
+}
+
+fn code_layout(context: &Context<'_>) -> Option<CodeLayout> {
+    let (elf, bias) = context.names.program().loaded(context.memory?.mappings())?;
+    let code =
+        || elf.program_headers.iter().filter(|header| header.p_type == PT_LOAD && header.is_executable());
+    Some(CodeLayout {
+        start: code().map(|header| header.p_vaddr).min()?.wrapping_add(bias),
+        end: code().map(|header| header.p_vaddr.wrapping_add(header.p_filesz)).max()?.wrapping_add(bias),
+        entry: elf.entry.wrapping_add(bias),
+    })
+}
+
+impl Observer for Plugins {
+    fn interest(&mut self, context: &Context<'_>) -> Interest {
+        if context.place.group == self.group { Interest::Instructions } else { Interest::Nothing }
+    }
+
+    fn observe(&mut self, event: &Event<'_>, context: &Context<'_>) {
+        let Some((core, pc)) = context.core().zip(context.pc()) else { return };
+        let (translation, vcpu) = self.cores[core];
+        let instruction = || self.translations[translation?].instruction_at(pc);
+        match *event {
+            Event::Block { words } => {
+                self.carry_out_resets();
+                let translation = self.translate(pc, words, context);
+                self.cores[core].0 = Some(translation);
+                self.translations[translation].entered(vcpu);
+            }
+            Event::Instruction { .. } => instruction().into_iter().for_each(|it| it.executed(vcpu)),
+            Event::Access { is_store, address, size, .. } => {
+                instruction().into_iter().for_each(|it| it.accessed(vcpu, is_store, address, size));
+            }
+            Event::SystemCall { number, arguments: [a, b, c, d, e, f] } => each_plugin(
+                |plugin| plugin.system_call,
+                |id, callback| callback(id, vcpu, number as i64, a, b, c, d, e, f, 0, 0),
+            ),
+            Event::SystemCallReturn { number, result } => {
+                let value = result.unwrap_or_else(u64::wrapping_neg) as i64;
+                each_plugin(
+                    |plugin| plugin.system_call_return,
+                    |id, callback| callback(id, vcpu, number as i64, value),
+                );
+            }
+            Event::Thread(change) => {
+                context.thread().into_iter().for_each(|thread| self.change_thread(core, thread, change));
+            }
+            _ => {}
+        }
+    }
+}
