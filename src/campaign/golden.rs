@@ -134,6 +134,6 @@ impl Golden {
             let name = self.mappings.find(address)?.source.as_ref()?.path.file_name()?;
             Some(format!("[{}]", name.display()))
         };
-        self.symbols.covering(address, &self.mappings).map(|(name, _)| name.to_owned()).or_else(file)
+        self.symbols.covering(address, &self.mappings).map(|(name, _)| name.to_string()).or_else(file)
     }
 }
