@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::thread;
+use std::time::Instant;
 
 use super::golden::Golden;
 use super::store::Journal;
@@ -49,9 +50,11 @@ pub fn run(
         let work = || -> Result<(), Error> {
             let mut bench = Bench::new(&workload, &golden, &comparer);
             while let Some(&number) = trials.get(next.fetch_add(1, Ordering::Relaxed)) {
+                let started = Instant::now();
                 let finished = bench.run(number).and_then(|(trial, early)| append(&trial).map(|()| early));
                 let early = finished.inspect_err(|_| next.store(trials.len(), Ordering::Relaxed))?;
                 cut_short.fetch_add(early.into(), Ordering::Relaxed);
+                log::debug!("trial {number} under {} took {:?}", survey.scheme, started.elapsed());
                 monitor.advance();
             }
             Ok(())

@@ -40,17 +40,17 @@ pub fn submit(
     );
     shard += if effort.shortcuts { "" } else { " --no-shortcuts" };
     shard += if effort.engine == EngineKind::Interpreter { " --engine interpreter" } else { "" };
-    // Logs are named from the job's directory, since sbatch reads % and \ in a name as a pattern.
+    let logs = as_text(&scripts)?;
     let options = [
         format!("--array={}", Shard::list(indices)),
         format!("--cpus-per-task={}", effort.jobs),
-        "--output=shard-%a.log".to_owned(),
+        log_option(&logs, "shard-%a.log"),
     ];
     let array = cluster.sbatch(&scripts, "shard", &shard, &options)?;
     folder.announce(Shard { index: indices[0], count })?;
 
     // After any ending, so that the report names the shards that failed.
-    let options = [format!("--dependency=afterany:{array}"), "--output=report.log".to_owned()];
+    let options = [format!("--dependency=afterany:{array}"), log_option(&logs, "report.log")];
     let report = cluster.sbatch(&scripts, "report", &format!("{program} report {out}"), &options).map_err(
         |error| {
             Error::new(format!(
@@ -59,6 +59,14 @@ pub fn submit(
         },
     )?;
     Ok((array, report))
+}
+
+/// sbatch reads the whole path as a pattern, in which a backslash turns every `%` off.
+fn log_option(directory: &str, pattern: &str) -> String {
+    match directory.contains('\\') {
+        true => format!("--output={}/{}", directory.replace('\\', "\\\\"), pattern.replace("-%a", "s")),
+        false => format!("--output={}/{pattern}", directory.replace('%', "%%")),
+    }
 }
 
 impl Cluster {

@@ -128,6 +128,9 @@ impl<'a> Bench<'a> {
             hit: landing.map(|landing| landing.description),
             detail,
         };
+        if matches!(reached, Reached::Failure(_)) {
+            self.machine = None;
+        }
         Ok((record, matches!(reached, Reached::Safety)))
     }
 

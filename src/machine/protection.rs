@@ -223,7 +223,10 @@ impl Protection {
     /// Jumps over time in which nothing runs, but not out of a span in which something did.
     fn skip_idle_time(&self, job: &Job, checked: &mut Checked) {
         if checked.now.0.is_multiple_of(job.settings.span) && matches!(self.phase, Phase::Running) {
-            checked.now = checked.now.max(checked.first.next_activity());
+            // A sleep may be a fault's doing, so the segment that asked for it still ends on time.
+            let has_slept = self.recorder.input_bytes() != 0;
+            let deadline = if has_slept { self.segment_start + job.settings.segment } else { Cycle::NEVER };
+            checked.now = checked.now.max(checked.first.next_activity().min(deadline));
         }
     }
 

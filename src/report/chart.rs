@@ -65,7 +65,11 @@ impl Frame<'_> {
 
     /// For each row and series, a point between two bounds.
     pub fn intervals(&self, rows: &[(String, Vec<Option<[f64; 3]>>)], axis: Range<f64>) -> Chart {
-        self.with_rows(rows, axis, |plot, middle, intervals| {
+        self.with_rows(rows, axis.clone(), |plot, middle, intervals| {
+            if middle as usize % 2 == 1 {
+                let stripe = [(axis.start, middle - 0.5), (axis.end, middle + 0.5)];
+                plot.draw_series([Rectangle::new(stripe, GREY.mix(0.25).filled())])?;
+            }
             for (index, (interval, (_, colour))) in intervals.iter().zip(self.series).enumerate() {
                 let &Some([low, point, high]) = interval else { continue };
                 let y = middle + 0.4 - 0.8 * (index as f64 + 0.5) / intervals.len() as f64;

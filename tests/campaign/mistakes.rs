@@ -1,0 +1,93 @@
+//! Options and campaign files: each mistake gets its cause and its remedy.
+
+use super::*;
+
+#[test]
+fn impossible_campaigns_are_refused() {
+    let lab = Lab::with("campaign/filter");
+    for (words, phrase) in [
+        ("-n 1 -- ./guest", "--out DIR"),
+        ("--out out -- ./guest", "-n 1000 or --margin 1%"),
+        ("-n 1 --out out", "name the program after --"),
+        ("-n 1 --out out ./guest", "a program goes after --"),
+        ("--out out", "there is no campaign in"),
+        ("-n 0 --out out -- ./guest", "from 1 to"),
+        ("--margin 5 --out out -- ./guest", "between 0% and 100%"),
+        ("--margin 1e-9 --out out -- ./guest", "widen it"),
+        ("-n 1 --shard 2/2 --out out -- ./guest", "shards count from 0"),
+        ("-n 1 --sites l3 --out out -- ./guest", "one of gpr, fpr"),
+        ("-n 1 --sites log --schemes none --out out -- ./guest", "no logs to strike"),
+        ("-n 1 --ignore ( --out out -- ./guest", "not a regular expression"),
+        ("-n 1 --cycles 9..3 --out out -- ./guest", "such as 1000..50000"),
+        ("-n 1 --cycles 900000000.. --out out -- ./guest", "start --cycles before that"),
+        ("-n 1 --function nowhere --out out -- ./guest", "no function \"nowhere\""),
+        ("-n 1 --function abort --out out -- ./guest", "abort never runs"),
+        ("-n 1 --function main --sites l2 --out out -- ./guest", "l2 is in no function"),
+        ("-n 1 --stdin absent --out out -- ./guest", "cannot read absent"),
+        ("-n 1 --set l2.ways=0 --out out -- ./guest", "l2.ways cannot be"),
+        ("-n 1 --out guest -- ./guest", "cannot write"),
+    ] {
+        assert_refused(&mut lab.reptfd(&format!("campaign {words}")), &[phrase]);
+        assert!(!lab.path("out/campaign.json").exists(), "{words}");
+    }
+    assert_says(&finish(&mut lab.campaign("-n 1 --out out -- ./absent")), 127, &["absent"]);
+    let crashes = guest("tests/process/crash");
+    assert_refused(lab.campaign("-n 1 --out out --").arg(crashes), &["fault-free run", "killed by SIGSEGV"]);
+    assert_refused(lab.campaign("-n 1 --out out --slurm -- ./guest").env("PATH", ""), &["cannot run sbatch"]);
+
+    fs::write(lab.path("trials.csv"), "precious").unwrap();
+    assert_refused(&mut lab.campaign("-n 1 --out . -- ./guest"), &["has trials.csv but no campaign"]);
+}
+
+const FILE: &str = r#"version = 1
+command = ["./guest", "two words", "--flag"]
+trials = 6
+schemes = ["replay", "none"]
+sites = ["gpr", "pc"]
+environment = ["A=1"]
+unordered = true
+out = "from-file"
+cores = 4
+
+[settings]
+segment = 16384
+l2.size = "64KB"
+"#;
+
+#[test]
+fn a_file_gives_the_campaign_that_its_options_give() {
+    let lab = Lab::with("campaign/filter");
+    let options = "--sites gpr,pc -E A=1 --unordered --cores 4 --set segment=16384 --set l2.size=64k";
+    let mut command =
+        lab.reptfd(&format!("campaign -n 6 --schemes replay,none {options} --out typed -- ./guest"));
+    succeed(command.args(["two words", "--flag"]));
+
+    let as_windows_saves_it = format!("\u{feff}{}", FILE.replace('\n', "\r\n"));
+    let utf16: Vec<u8> = as_windows_saves_it.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    fs::write(lab.path("plan.toml"), utf16).unwrap();
+    succeed(reptfd().arg("campaign").arg(lab.path("plan.toml")).current_dir("/"));
+    lab.assert_same_trials("typed", "from-file");
+
+    succeed(
+        &mut lab.reptfd("campaign plan.toml --margin 49% --schemes pair --no-shortcuts --out overridden"),
+    );
+    let rows = lab.rows("overridden");
+    assert!(rows.len() == 4 && rows.iter().all(|row| row["scheme"] == "pair"));
+}
+
+#[test]
+fn a_mistake_in_a_file_gets_its_line() {
+    let lab = Lab::with("campaign/filter");
+    for (right, wrong, phrases) in [
+        ("trials", "trails", ["line 3", "did you mean trials?"]),
+        ("= 6", "= [6]", ["line 3", "one value"]),
+        ("\"pc\"", "\"cp\"", ["line 5", "one of gpr"]),
+        ("true", "\"yes\"", ["line 7", "true or false"]),
+        ("\"from-file\"", "from-file", ["line 8", "quotes"]),
+        ("l2.size", "l2.sise", ["line 13", "did you mean l2.size?"]),
+        ("version = 1", "novelty = 1\nversion = 2", ["line 2", "upgrade reptfd"]),
+    ] {
+        fs::write(lab.path("plan.toml"), FILE.replace(right, wrong)).unwrap();
+        assert_refused(&mut lab.reptfd("campaign plan.toml"), &phrases);
+    }
+}

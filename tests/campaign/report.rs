@@ -1,0 +1,54 @@
+//! The report's files, and the stored format that it reads.
+
+use super::common::require;
+use super::*;
+
+#[test]
+fn names_from_the_guest_stay_text() {
+    let lab = Lab::with("campaign/filter");
+    // objcopy takes no = in a new name, so that one is put in afterwards.
+    let mut rename = Command::new(require("mips64el-linux-gnuabi64-objcopy", "gcc-mips64el-linux-gnuabi64"));
+    succeed(
+        rename.args(["--redefine-sym=stir=<script>", "--redefine-sym=churn=#1+1#"]).arg(lab.path("guest")),
+    );
+    let mut program = fs::read(lab.path("guest")).unwrap();
+    let name = program.windows(6).position(|bytes| bytes == b"#1+1#\0").unwrap();
+    program[name..name + 5].copy_from_slice(b"=1+1\0");
+    fs::write(lab.path("guest"), program).unwrap();
+    fs::rename(lab.path("guest"), lab.path("<script>")).unwrap();
+    let plan = "-n 60 --schemes replay,none --sites result,pc --out =1+1 --ignore <script> -- <script> =1+1 </title><script>alert(1)</script>";
+    succeed(&mut lab.campaign(plan));
+
+    let html = fs::read_to_string(lab.path("=1+1/report.html")).unwrap();
+    assert!(!html.contains("<script") && !html.contains("src=") && !html.contains("href="));
+    assert!(html.contains(">&lt;script&gt;</td>") && html.contains("\n&lt;script&gt;\n</text>"));
+    assert_eq!(html.matches("<svg").count(), 5);
+    let rows = lab.rows("=1+1");
+    assert!(rows.iter().any(|row| row["function"] == "'=1+1"));
+    assert!(rows.iter().flat_map(Row::values).all(|cell| !cell.starts_with(['=', '+', '-', '@'])));
+}
+
+#[test]
+fn a_folder_in_format_1_is_read_and_a_newer_one_is_refused() {
+    let (fixture, out) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/campaign/format-1"), scratch());
+    fs::create_dir(out.path().join("results")).unwrap();
+    for name in ["campaign.json", "results/0-of-2.jsonl", "results/1-of-2.jsonl"] {
+        fs::copy(fixture.join(name), out.path().join(name)).unwrap();
+    }
+    let report = succeed(reptfd().arg("report").arg(out.path()));
+    assert_eq!(text(&report.stdout), fs::read_to_string(fixture.join("summary.txt")).unwrap());
+    assert_eq!(rows_of(out.path()).len(), 12);
+
+    let manifest = fs::read_to_string(fixture.join("campaign.json")).unwrap();
+    for (changed, phrase) in [
+        (
+            manifest.replace("\"format\": 1", "\"format\": 2"),
+            "is in format 2, and this reptfd reads format 1",
+        ),
+        (manifest.replace("\"trials\": 6", "\"trials\": 60000000000"), "its plan is impossible"),
+        (manifest[..100].to_owned(), "start again in a new folder"),
+    ] {
+        fs::write(out.path().join("campaign.json"), changed).unwrap();
+        assert_refused(reptfd().arg("report").arg(out.path()), &[phrase]);
+    }
+}
