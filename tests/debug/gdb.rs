@@ -1,0 +1,179 @@
+//! Sessions with the real gdb.
+
+use std::io::{BufRead, BufReader, Write};
+use std::net::{TcpListener, TcpStream};
+
+use crate::common::{MODES, guest, guest_with, reptfd};
+use crate::session::{Server, debug, record};
+use crate::{assert_in_order, messages};
+
+const IN_A_WORKER: [&str; 8] = [
+    "break term if id == 2 && round == 7",
+    "continue",
+    "backtrace 2",
+    "print weight",
+    "finish",
+    "info sharedlibrary",
+    "delete",
+    "continue",
+];
+
+const SEEN_IN_A_WORKER: [&str; 7] = [
+    "hit Breakpoint 1, term (id=2, round=7, weight=7.25)",
+    "#1 ",
+    "in work (",
+    "workers.c:15",
+    "$1 = 7.25",
+    "Value returned is $2 = 65.25",
+    "exited normally",
+];
+
+#[test]
+fn a_conditional_breakpoint_stops_a_worker_of_a_static_program() {
+    for mode in MODES {
+        let session = debug(&format!("--mode {mode}"), &guest("debug/workers"), &IN_A_WORKER);
+        assert_in_order(&session.gdb, &SEEN_IN_A_WORKER);
+        assert_eq!((&*session.stdout, session.status), ("8137.5\n", Some(0)));
+    }
+}
+
+#[test]
+fn a_conditional_breakpoint_stops_a_worker_of_a_dynamic_program_and_of_its_recording() {
+    let program = guest_with("debug/workers", &["-pie", "-fPIE"]);
+    let live = debug("", &program, &IN_A_WORKER).gdb;
+    assert_in_order(&live, &SEEN_IN_A_WORKER);
+    assert_in_order(&live, &["Shared Object Library", "Yes", "ld.so.1", "Yes", "libc.so.6"]);
+
+    let (recording, _folder) = record("", &program, &[], b"");
+    let replayed = debug("replay", &recording, &IN_A_WORKER);
+    assert_in_order(&replayed.gdb, &SEEN_IN_A_WORKER[..6]);
+    assert_eq!((&*replayed.stdout, replayed.status), ("8137.5\n", Some(0)));
+}
+
+#[test]
+fn no_hit_is_missed_forwards_or_backwards_however_threads_interleave() {
+    let (recording, _folder) = record("--set quantum=4", &guest("debug/workers"), &[], b"");
+    let commands = ["break term", "ignore 1 999", "continue", "info break", "reverse-continue", "info break"];
+    assert_in_order(&debug("replay", &recording, &commands).gdb, &["hit 60 times", "hit 120 times"]);
+}
+
+#[test]
+fn a_breakpoint_is_hit_in_code_that_is_already_translated() {
+    let commands = ["break *increment", "ignore 1 999", "continue", "info break"];
+    for mode in MODES {
+        let session = debug(&format!("--mode {mode}"), &guest("debug/counted"), &commands);
+        assert_in_order(&session.gdb, &["hit Breakpoint 1", "hit 1000 times"]);
+    }
+}
+
+#[test]
+fn stopping_changes_no_statistic() {
+    let folder = crate::common::scratch();
+    let statistics = |name: &str| folder.path().join(name).display().to_string();
+    let (program, commands) =
+        (guest("debug/workers"), ["break term", "continue 9", "watch totals[1]", "continue"]);
+    messages(&format!("--stats {}", statistics("plain")), &program);
+    debug(
+        &format!("--stats {}", statistics("stopped")),
+        &program,
+        &[&commands[..1], &["continue"], &commands[1..]].concat(),
+    );
+    let [plain, stopped] = ["plain", "stopped"].map(|name| {
+        let mut json: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(statistics(name)).unwrap()).unwrap();
+        json["host_seconds"].take();
+        json
+    });
+    assert_eq!(plain, stopped);
+}
+
+#[test]
+fn an_unprotected_guest_can_be_changed_and_a_protected_one_cannot() {
+    let commands = ["break 25", "continue", "set var totals[0] += 0.5", "print term(1, 2, 0.5)", "continue"];
+    let changed = debug("--mode timed", &guest("debug/workers"), &commands);
+    assert_in_order(&changed.gdb, &["$1 = 1.5"]);
+    assert_eq!(changed.stdout, "8138.0\n");
+
+    let refused = debug("", &guest("debug/workers"), &[&commands[..3], &["continue"]].concat());
+    assert_in_order(&refused.stderr, &["cannot change a protected run", "--mode timed"]);
+    assert_eq!(refused.stdout, "8137.5\n");
+}
+
+#[test]
+fn a_branch_and_its_delay_slot_are_one_step_in_both_directions() {
+    let (recording, _folder) = record("", &guest("debug/counted"), &[], b"");
+    let show = r#"printf "at %d with %d\n", (long)$pc - (long)&increment, *(int *)&words"#;
+    let commands = [
+        &["break *increment+12 thread 1", "continue", "delete", show][..],
+        &["stepi", show, "reverse-stepi", show, "reverse-stepi", show],
+        &["watch *(int *)&words", "continue", "continue", show, "reverse-continue", show],
+    ];
+    let expected =
+        ["at 12 with 0", "at 0 with 1", "at 12 with 0", "at 8 with 0", "at 0 with 2", "at 12 with 1"];
+    assert_in_order(&debug("replay", &recording, &commands.concat()).gdb, &expected);
+}
+
+#[test]
+fn signals_stop_the_guest_and_the_kernels_writes_are_watched() {
+    let signals = ["signal SIGUSR1", "handle (signal=16)", "signal SIGABRT"];
+    let live = debug("", &guest("debug/signals"), &["continue"; 3]);
+    assert_in_order(&live.gdb, &[&signals[..], &["terminated with signal SIGABRT"]].concat());
+    assert_eq!(live.status, Some(134));
+
+    let (recording, _folder) = record("", &guest("debug/signals"), &[], &7u64.to_le_bytes());
+    let replayed = debug("replay", &recording, &["continue", "continue", "watch input", "reverse-continue"]);
+    assert_in_order(
+        &replayed.gdb,
+        &[&signals[..], &["Old value = 7", "New value = 0", "in read ()"]].concat(),
+    );
+}
+
+#[test]
+fn going_back_crosses_bookmarks_and_prints_nothing_twice() {
+    let (recording, _folder) = record("", &guest("debug/spin"), &["300000"], b"");
+    let commands = [
+        ["break done", "continue", "reverse-finish", "delete", "break count", "reverse-continue"].as_slice(),
+        &["delete", "reverse-continue", "break done", "continue"],
+    ];
+    let session = debug("replay", &recording, &commands.concat());
+    let expected =
+        ["done ()", "return done();", "Breakpoint 2, count", "No more reverse", "Breakpoint 3, done"];
+    assert_in_order(&session.gdb, &expected);
+
+    let (recording, _folder) = record("", &guest("debug/workers"), &[], b"");
+    assert_eq!(debug("replay", &recording, &["continue", "reverse-continue", "continue"]).stdout, "8137.5\n");
+}
+
+#[test]
+fn ctrl_c_stops_a_running_guest_and_kill_ends_it() {
+    // gdb signals itself once it has resumed the guest, so no timing is involved.
+    let press = "python gdb.events.cont.connect(lambda _: gdb.post_event(lambda: os.kill(os.getpid(), 2)))";
+    let session = debug("", &guest("debug/spin"), &["python import os", press, "continue", "kill"]);
+    assert_in_order(&session.gdb, &["received signal SIGINT", "killed]"]);
+    assert_eq!(session.status, Some(130));
+}
+
+#[test]
+fn gdb_gets_no_file_that_the_guest_has_not_mapped() {
+    let server = Server::start(reptfd().args(["-g", "0"]).arg(guest("debug/workers")));
+    let mut stream = TcpStream::connect(&server.address).unwrap();
+    let name: String = concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.toml")
+        .bytes()
+        .map(|byte| format!("{byte:02x}"))
+        .collect();
+    let packet = format!("vFile:open:{name},0,0");
+    write!(stream, "${packet}#{:02x}", packet.bytes().fold(0, u8::wrapping_add)).unwrap();
+    let mut answer = Vec::new();
+    BufReader::new(stream).read_until(b'#', &mut answer).unwrap();
+    assert_in_order(&String::from_utf8(answer).unwrap(), &["$F-1,"]);
+}
+
+#[test]
+fn a_port_in_use_is_named() {
+    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = taken.local_addr().unwrap().port();
+    assert_in_order(
+        &messages(&format!("-g {port}"), &guest("debug/workers")),
+        &[&format!("port {port}"), "another port"],
+    );
+}

@@ -1,0 +1,31 @@
+//! Traces, reports, gdb and plugins, through the binary.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod gdb;
+mod plugins;
+mod reports;
+mod session;
+mod traces;
+mod walkthrough;
+
+use std::path::Path;
+
+use common::{finish, reptfd, text};
+
+/// What a quiet run says on standard error. `options` are split at spaces.
+fn messages(options: &str, program: &Path) -> String {
+    text(&finish(reptfd().arg("-q").args(options.split_whitespace()).arg(program)).stderr)
+}
+
+/// Fails unless `text` has each of `parts`, in this order.
+#[track_caller]
+fn assert_in_order(text: &str, parts: &[&str]) {
+    let mut rest = text;
+    for part in parts {
+        let Some((_, after)) = rest.split_once(part) else {
+            panic!("{part:?} is missing, or out of order:\n{text}")
+        };
+        rest = after;
+    }
+}
