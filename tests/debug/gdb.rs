@@ -146,9 +146,9 @@ fn going_back_crosses_bookmarks_and_prints_nothing_twice() {
 
 #[test]
 fn ctrl_c_stops_a_running_guest_and_kill_ends_it() {
-    // gdb signals itself once it has resumed the guest, so no timing is involved.
-    let press = "python gdb.events.cont.connect(lambda _: gdb.post_event(lambda: os.kill(os.getpid(), 2)))";
-    let session = debug("", &guest("debug/spin"), &["python import os", press, "continue", "kill"]);
+    // `interrupt` sends what Ctrl-C does, and here only once the guest has been resumed.
+    let press = "python gdb.events.cont.connect(lambda _: gdb.post_event(lambda: gdb.execute('interrupt')))";
+    let session = debug("", &guest("debug/spin"), &[press, "continue", "kill"]);
     assert_in_order(&session.gdb, &["received signal SIGINT", "killed]"]);
     assert_eq!(session.status, Some(130));
 }
