@@ -2,8 +2,13 @@
 //!
 //! It is not a list. A line still in an L1 carries stamps of its last load and store there, and the
 //! directory says which L1s to ask. Only a line that leaves an L1 while its stamps are recent needs
-//! an entry here.
+//! an entry here. With `orders.filter = "bloom"`, Bloom filters answer the searches instead.
 
+use super::bloom::Bloom;
+use super::census::{Census, OrderCounts};
+use super::group::CoreCaches;
+use crate::memory::ADDRESS_LIMIT;
+use crate::settings::{OrderFilter, Settings};
 use crate::units::{CoreId, LineAddr};
 
 const BUCKETS: usize = 1024;
@@ -57,6 +62,8 @@ pub struct Cam {
     horizon: [u64; CoreId::LIMIT],
     /// Of this span, then of the last.
     victims: [Victims; 2],
+    bloom: Option<Box<Bloom>>,
+    census: Option<Box<Census>>,
     /// Found since the recorder last took them.
     pub conflicts: Vec<Conflict>,
 }
@@ -70,13 +77,46 @@ pub(super) struct Search {
 }
 
 impl Cam {
-    pub(super) fn new() -> Cam {
+    pub(super) fn new(settings: &Settings, cores: usize) -> Cam {
         Cam {
             enabled: false,
             block_start: [0; CoreId::LIMIT],
             horizon: [0; CoreId::LIMIT],
             victims: [Victims::new(), Victims::new()],
+            bloom: (settings.order_filter == OrderFilter::Bloom).then(|| Bloom::new(settings, cores).into()),
+            census: settings.count_all_orders.then(Box::default),
             conflicts: Vec::new(),
+        }
+    }
+
+    /// The bits that one core's CAM or filters would take in hardware.
+    pub fn storage_bits(settings: &Settings) -> u64 {
+        let accesses = 2 * settings.span * settings.memory_units;
+        let counter = u64::from(accesses.next_power_of_two().ilog2());
+        match settings.order_filter {
+            // An entry has a line's address, whether it was stored to, and the access's number.
+            OrderFilter::Cam => accesses * (u64::from((ADDRESS_LIMIT / settings.line).ilog2()) + 1 + counter),
+            OrderFilter::Bloom => 4 * (settings.bloom_bits + counter),
+        }
+    }
+
+    pub(super) fn order_counts(&self) -> Option<OrderCounts> {
+        self.census.as_ref().map(|census| census.counts)
+    }
+
+    /// Call when `core` has made steps, and before any other does.
+    #[inline]
+    pub fn moved(&mut self, core: CoreId) {
+        if let Some(bloom) = &mut self.bloom {
+            bloom.stale |= core.bit();
+        }
+    }
+
+    /// Brings the Bloom filters, if there are any, up to date.
+    #[inline]
+    pub(super) fn gather(&mut self, cores: &[CoreCaches]) {
+        if let Some(bloom) = &mut self.bloom {
+            CoreId::each(bloom.stale).for_each(|core| bloom.gather(core, &cores[core.index()].l1d));
         }
     }
 
@@ -92,6 +132,7 @@ impl Cam {
     pub fn sample(&mut self, positions: impl Iterator<Item = u64>) {
         for (core, position) in positions.enumerate() {
             self.horizon[core] = std::mem::replace(&mut self.block_start[core], position);
+            self.bloom.iter_mut().for_each(|bloom| bloom.sample(core, position));
         }
         self.victims.swap(0, 1);
         self.victims[0].clear();
@@ -106,14 +147,63 @@ impl Cam {
     #[inline]
     pub(super) fn keep(&mut self, core: CoreId, line: LineAddr, stamps: (u64, u64)) {
         if self.enabled && stamps.0.max(stamps.1) > self.horizon[core.index()] {
+            if let Some(bloom) = &mut self.bloom {
+                return bloom.insert(core, line, stamps);
+            }
             let Victims { heads, entries } = &mut self.victims[0];
             entries.push(Victim { line, stamps, core, next: heads[bucket(line)] });
             heads[bucket(line)] = entries.len() as u32;
         }
     }
 
+    /// Notes the conflicts of a miss on `line`, which `holders` have in their L1s.
+    #[inline(always)]
+    pub(super) fn search(
+        &mut self,
+        search: Search,
+        line: LineAddr,
+        holders: impl Iterator<Item = CoreId>,
+        cores: &[CoreCaches],
+    ) {
+        if self.bloom.is_some() {
+            self.search_filters(search, line, cores);
+        } else {
+            self.search_victims(search, line);
+            for holder in holders {
+                let l1d = &cores[holder.index()].l1d;
+                if let Some(slot) = l1d.find(line) {
+                    self.compare(search, holder, l1d.stamps(slot));
+                }
+            }
+        }
+        if self.census.is_some() {
+            self.count(search, line);
+        }
+    }
+
+    #[inline(never)]
+    fn search_filters(&mut self, search: Search, line: LineAddr, cores: &[CoreCaches]) {
+        self.gather(cores);
+        for source in CoreId::all(cores.len()).filter(|&source| source != search.core) {
+            let stamps = self.bloom.as_ref().map_or((0, 0), |bloom| bloom.stamps(source, line));
+            self.compare(search, source, stamps);
+        }
+    }
+
+    #[inline(never)]
+    fn count(&mut self, search: Search, line: LineAddr) {
+        let sources = self.conflicts.iter().rev().map_while(|conflict| match *conflict {
+            Conflict::After { core, position, source, .. } => {
+                ((core, position) == (search.core, search.position)).then_some(source.bit())
+            }
+            Conflict::Everything { .. } => None,
+        });
+        let recorded = sources.fold(0, |set, source| set | source);
+        self.census.iter_mut().for_each(|census| census.count(search, line, recorded));
+    }
+
     #[inline]
-    pub(super) fn search_victims(&mut self, search: Search, line: LineAddr) {
+    fn search_victims(&mut self, search: Search, line: LineAddr) {
         for span in 0..2 {
             let mut next = self.victims[span].heads[bucket(line)];
             while let Some(index) = next.checked_sub(1) {
@@ -128,7 +218,7 @@ impl Cam {
 
     /// Notes a conflict if `source`'s stamps on the searched line are recent and make one.
     #[inline]
-    pub(super) fn compare(&mut self, search: Search, source: CoreId, (load, store): (u64, u64)) {
+    fn compare(&mut self, search: Search, source: CoreId, (load, store): (u64, u64)) {
         let stamp = if search.is_store { load.max(store) } else { store };
         if source == search.core || stamp <= self.horizon[source.index()] {
             return;

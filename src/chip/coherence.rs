@@ -196,13 +196,8 @@ impl Chip {
         }
         let search =
             Search { core: miss.seat.core, position: miss.position, is_store: want == Want::Modified };
-        group.cam.search_victims(search, line);
-        for holder in group.existing(holders) {
-            let l1d = &group.cores[holder.index()].l1d;
-            if let Some(slot) = l1d.find(line) {
-                group.cam.compare(search, holder, l1d.stamps(slot));
-            }
-        }
+        let holders = group.existing(holders);
+        group.cam.search(search, line, holders, &group.cores);
     }
 
     /// Probes `holders` of the line at `way` all at once, and waits for the last answer.

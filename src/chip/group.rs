@@ -54,12 +54,13 @@ impl GroupState {
             node,
             statistics: CacheStatistics::default(),
         };
+        let cores: Vec<CoreCaches> = nodes.map(caches).collect();
         GroupState {
-            cores: nodes.map(caches).collect(),
+            cam: Cam::new(settings, cores.len()),
+            cores,
             memory: Memory::default(),
             written: None,
             code: LineSet::default(),
-            cam: Cam::new(),
             jitter: Jitter::new(seed, &format!("{group} misses")),
             tracker: None,
         }

@@ -6,9 +6,11 @@
 //! for. The groups share those and the L2's capacity, but every line belongs to one group.
 
 mod audit;
+mod bloom;
 mod bus;
 mod calendar;
 mod cam;
+mod census;
 mod coherence;
 mod footprint;
 mod glitch;
@@ -26,6 +28,7 @@ mod uncore;
 
 pub use bus::CoreBus;
 pub use cam::{Cam, Conflict};
+pub use census::OrderCounts;
 pub use footprint::Footprint;
 pub use glitch::{Glitch, Mishap, flip};
 pub use protocol::{Message, MessageKind, Seat};
@@ -85,6 +88,17 @@ impl Chip {
 
     pub fn cam(&mut self, group: Group) -> &mut Cam {
         &mut self.groups[group as usize].cam
+    }
+
+    /// Must precede a sampling time.
+    pub fn finish_blocks(&mut self, group: Group) {
+        let GroupState { cam, cores, .. } = self.group(group);
+        cam.gather(cores);
+    }
+
+    /// The checked group's, if all its execution orders are counted.
+    pub fn order_counts(&self) -> Option<OrderCounts> {
+        self.groups[Group::Checked as usize].cam.order_counts()
     }
 
     /// Empties every cache, and gives each group `memory`.

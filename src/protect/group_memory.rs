@@ -34,6 +34,9 @@ pub trait GroupMemory {
         None
     }
 
+    /// Called just before the CAM is told of a sampling time.
+    fn finish_blocks(&mut self) {}
+
     /// The lines stored to since the last call.
     fn take_written(&mut self) -> Vec<LineAddr> {
         Vec::new()
@@ -101,6 +104,10 @@ impl GroupMemory for ChipGroup<'_> {
 
     fn cam(&mut self) -> Option<&mut Cam> {
         Some(self.chip.cam(self.group))
+    }
+
+    fn finish_blocks(&mut self) {
+        self.chip.finish_blocks(self.group);
     }
 
     fn take_written(&mut self) -> Vec<LineAddr> {

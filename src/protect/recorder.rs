@@ -110,18 +110,20 @@ impl Recorder {
         if cpu.position.is_multiple_of(CHECKSUM_INTERVAL) {
             self.cores[core.index()].checksums.extend(std::mem::take(&mut cpu.checksum).to_le_bytes());
         }
-        self.record_conflicts(cpus, memory, in_kernel, hooks);
+        self.record_conflicts(cpus, core, memory, in_kernel, hooks);
     }
 
     #[inline]
     fn record_conflicts(
         &mut self,
         cpus: &[Cpu],
+        moved: CoreId,
         memory: &mut dyn GroupMemory,
         in_kernel: bool,
         hooks: &mut dyn Hooks,
     ) {
         let Some(cam) = memory.cam() else { return };
+        cam.moved(moved);
         for conflict in cam.conflicts.drain(..) {
             match conflict {
                 // A load value queue makes the order of data accesses irrelevant.
@@ -174,6 +176,7 @@ impl Recorder {
             log.put_number(position - std::mem::replace(&mut self.cores[core.index()].block_start, position));
         }
         self.segment.blocks += u64::from(active.count_ones());
+        memory.finish_blocks();
         if let Some(cam) = memory.cam() {
             cam.sample(cpus.iter().map(|cpu| cpu.position));
         }

@@ -114,6 +114,17 @@ fn the_determinism_log_covers_every_conflict() {
 }
 
 #[test]
+fn bloom_filters_of_any_size_cover_every_conflict() {
+    let sizes = [1, 40, 2048].iter().cycle();
+    for ((seed, chip), bits) in (0..24).zip(TINY_CHIPS.iter().cycle()).zip(sizes) {
+        let assignments = format!("{chip} orders.filter=bloom orders.bloom_bits={bits}");
+        let (steps, logs) = record(&assignments, seed);
+        let script = Script::decode(&logs, &new_cores()).unwrap();
+        assert_eq!(uncovered_conflicts(&steps, &script), 0, "{assignments}, seed {seed}");
+    }
+}
+
+#[test]
 fn neither_half_of_the_log_covers_them_alone() {
     let (steps, logs) = record(TINY_CHIPS[0], 0);
     let mut without_orders = Script::decode(&logs, &new_cores()).unwrap();

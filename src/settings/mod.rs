@@ -4,7 +4,7 @@ mod file;
 mod rules;
 mod values;
 
-pub use values::{ChecksumKind, parse_size};
+pub use values::{ChecksumKind, OrderFilter, parse_size};
 use values::{Count, Flag, Frequency, Kind, Size};
 
 use crate::text;
@@ -148,6 +148,15 @@ settings! {
 
     /// With false, each group has half the uncore, and the replay-run has a host thread of its own.
     "uncore.shared" uncore_shared: bool = true, Flag;
+
+    /// What finds the execution orders to record: the paper's "cam", or "bloom" filters.
+    "orders.filter" order_filter: OrderFilter = OrderFilter::Cam, OrderFilter::NAMES;
+    /// Bits in each of a core's four Bloom filters: of loads and of stores, in its last two blocks.
+    "orders.bloom_bits" bloom_bits: u64 = 2048, Count(1..=1 << 20);
+    /// Bits that a line sets in a Bloom filter.
+    "orders.bloom_hashes" bloom_hashes: u64 = 4, Count(1..=16);
+    /// Also count the orders that pending periods imply. It costs host time, and changes no result.
+    "orders.count_all" count_all_orders: bool = false, Flag;
 
     /// Cycles that a group pauses at each checkpoint.
     "checkpoint.cycles" checkpoint_cycles: u64 = 100, Count(0..=1 << 30);

@@ -16,6 +16,18 @@ impl ChecksumKind {
         Choice(&[("crc32c", ChecksumKind::Crc32c), ("xor32", ChecksumKind::Xor32)]);
 }
 
+/// What remembers the lines that a checked core has used.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OrderFilter {
+    Cam,
+    Bloom,
+}
+
+impl OrderFilter {
+    pub(super) const NAMES: Choice<OrderFilter> =
+        Choice(&[("cam", OrderFilter::Cam), ("bloom", OrderFilter::Bloom)]);
+}
+
 pub(super) trait Kind {
     type Value;
 

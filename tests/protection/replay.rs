@@ -39,6 +39,8 @@ fn a_recording_replays_exactly_on_any_chip() {
         "--cores 2 --set kernel.time_slice=3000",
         "--set span=16 --set quantum=3",
         "--set checksum=xor32 --set line=128",
+        "--set orders.filter=bloom",
+        "--set orders.filter=bloom --set orders.bloom_bits=64 --set quantum=20 --set l1d.size=512",
     ];
     for name in RACY {
         for (seed, recorder) in recorders.into_iter().enumerate() {
