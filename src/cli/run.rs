@@ -15,7 +15,7 @@ use crate::cpu::{Hooks, NoHooks};
 use crate::debug::{Debugger, Explainer, describe_ending};
 use crate::fault::Fault;
 use crate::linux::{Captured, Host};
-use crate::machine::{Ending, Error, Job, Machine, Mode};
+use crate::machine::{Ending, Error, Job, Machine, Meter, Mode, Region};
 use crate::plugin::Relay;
 use crate::protect::Scheme;
 use crate::settings::Settings;
@@ -45,6 +45,9 @@ pub struct Arguments {
     /// Run as a campaign's trial does: only -E in the environment, and no change to the host's files
     #[arg(long)]
     isolated: bool,
+    /// Add a region's figures to --stats: threads, marker, FUNCTION or START..END
+    #[arg(long, value_name = "REGION", conflicts_with_all = ["inject", "gdb"])]
+    region: Option<Region>,
     /// Stop after this much host time
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
@@ -88,6 +91,7 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     let (program, settings, recording) =
         (job.launch.program.clone(), job.settings.clone(), job.recording.clone());
     let mut machine = Machine::new(job, host)?;
+    let mut meter = arguments.region.as_ref().map(|region| Meter::new(region, &mut machine)).transpose()?;
     let in_use: Vec<&Path> = recording.as_deref().into_iter().chain([&*program]).collect();
     let mut tools = arguments.tools.open(&program, Group::Checked, &settings, &in_use)?;
     let statistics_file = arguments.output.open_statistics()?;
@@ -99,9 +103,14 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
         _ = signal_hook::flag::register(signal, machine.interrupt_flag());
     }
 
-    let ending = run(&mut machine, &mut tools, debugger, arguments.explain.then(Explainer::default));
+    let ending =
+        run(&mut machine, &mut tools, debugger, arguments.explain.then(Explainer::default), &mut meter);
     show_captured(machine.host().captured(), arguments.output.quiet)?;
-    let statistics = machine.statistics();
+    let mut statistics = machine.statistics();
+    statistics.region = meter.and_then(|meter| meter.finish(&mut machine).1);
+    if let Some(region) = arguments.region.as_ref().filter(|_| statistics.region.is_none()) {
+        log::warn!("the guest never entered the region \"{region}\"");
+    }
     if !tools.finish(&statistics)? {
         return statistics_file.write(&statistics).map(|()| READER_GONE);
     }
@@ -122,9 +131,10 @@ fn run(
     tools: &mut Tools,
     mut debugger: Option<Debugger>,
     mut explainer: Option<Explainer>,
+    meter: &mut Option<Meter>,
 ) -> Result<Ending, Error> {
     let (log, observers) = (tools.log(), tools.observers());
-    if observers.is_empty() && debugger.is_none() && explainer.is_none() {
+    if observers.is_empty() && debugger.is_none() && explainer.is_none() && meter.is_none() {
         return machine.run();
     }
     let relay = &mut Relay::new(observers, machine.symbols().clone());
@@ -137,8 +147,13 @@ fn run(
             debugger.iter_mut().for_each(|debugger| debugger.run_ended(&ending, machine));
             return Ok(ending);
         }
-        let hooks: &mut dyn Hooks = if let Some(debugger) = &mut debugger { debugger } else { &mut NoHooks };
+        let hooks: &mut dyn Hooks = match (&mut debugger, &mut *meter) {
+            (Some(debugger), _) => debugger,
+            (None, Some(meter)) => meter,
+            (None, None) => &mut NoHooks,
+        };
         ending = machine.observed_round(relay, hooks)?;
+        meter.iter_mut().for_each(|meter| meter.keep_up(machine));
         // A plugin can print to the log too, and has no way to end the run.
         if log.has_failed() {
             machine.interrupt_flag().store(true, Ordering::Relaxed);

@@ -18,7 +18,7 @@ use super::loader::{self, Image};
 use super::process::Process;
 use super::scheduler::Scheduler;
 use super::signal::ProcessSignals;
-use super::thread::{Thread, WaitKey};
+use super::thread::{PID, Thread, WaitKey};
 use super::timers::Timers;
 use super::{Effects, Host, LoadError, Port};
 use crate::units::{CoreId, Cycle};
@@ -234,6 +234,12 @@ impl Kernel {
         if self.held.committed() {
             self.plan_attention();
         }
+    }
+
+    /// Whether a thread other than the first is alive.
+    pub fn has_new_threads(&self) -> bool {
+        let mut threads = self.scheduler.threads();
+        threads.len() > 1 || threads.any(|(tid, _)| tid != PID)
     }
 
     pub fn threads(&self) -> Vec<ThreadView> {

@@ -28,7 +28,7 @@ mod thread;
 mod timers;
 mod traces;
 
-pub use calls::Syscall;
+pub use calls::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE, Syscall};
 pub use host::{Captured, Effects, Host, HostError};
 pub use kernel::{Crash, Kernel, Launch, Parameters, Status, Termination, ThreadView};
 pub use loader::LoadError;

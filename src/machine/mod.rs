@@ -12,6 +12,7 @@ mod playback;
 mod port;
 mod protection;
 mod redundant;
+mod region;
 mod scrutiny;
 mod setup;
 mod snapshot;
@@ -24,8 +25,9 @@ use std::time::Instant;
 pub use ending::{Ending, Error, Limit, OWN_FAILURE};
 pub use job::{Job, Mode};
 pub use playback::{Bookmark, Playback, Replayed};
+pub use region::{Meter, Region};
 pub use snapshot::Snapshot;
-pub use statistics::{Detection, Statistics};
+pub use statistics::{CoreStatistics, CycleStack, Detection, Extent, ProtectionStatistics, Statistics};
 
 use crate::chip::Chip;
 use crate::cpu::{Both, FlatMemory, Hooks, NoHooks};

@@ -36,6 +36,8 @@ struct Unverified {
     effects: Effects,
     started: Cycle,
     ended: Cycle,
+    /// Whether it ends at an edge of the region of interest.
+    is_edge: bool,
 }
 
 /// Over the segments that were verified.
@@ -48,6 +50,7 @@ pub struct Totals {
     pub blocks: u64,
     pub orders: u64,
     pub determinism_log_bytes: u64,
+    pub order_log_bytes: u64,
     pub input_log_bytes: u64,
     pub result_log_bytes: u64,
 }
@@ -67,6 +70,8 @@ pub struct Protection {
     pub totals: Totals,
     pub detections: Vec<Detection>,
     pub rollbacks: u64,
+    /// Ends the open segment at the next sampling time, as an edge of the region of interest.
+    pub cut_requested: bool,
     recorder: Recorder,
     /// Under the pair scheme, by core, this segment's load values.
     loads: Vec<VecDeque<u64>>,
@@ -117,6 +122,7 @@ impl Protection {
             totals: Totals::default(),
             detections: Vec::new(),
             rollbacks: 0,
+            cut_requested: false,
             recorder,
             loads: vec![VecDeque::new(); if job.scheme == Scheme::Pair { job.cores } else { 0 }],
             phase: Phase::Running,
@@ -131,6 +137,13 @@ impl Protection {
     /// The number of the segment that the first-run is working on, unless it is waiting.
     pub fn open_segment(&self) -> Option<u64> {
         matches!(self.phase, Phase::Running).then_some(self.totals.segments + self.unverified.len() as u64)
+    }
+
+    /// The totals once every segment closed so far is verified.
+    pub fn closed_totals(&self, job: &Job) -> Totals {
+        let mut totals = self.totals.clone();
+        self.unverified.iter().for_each(|it| totals.add(job, &it.recorded, it.ended - it.started));
+        totals
     }
 
     pub fn allow_thread(&mut self) {
@@ -157,8 +170,12 @@ impl Protection {
         while let Some(verdict) = self.next_verdict(checked, now, end, hooks) {
             match verdict {
                 Ok(cycle) => {
+                    let is_edge = self.unverified.front().is_some_and(|segment| segment.is_edge);
                     if let Some(ending) = self.commit(job, checked, outside, cycle)? {
                         return Ok(Some(ending));
+                    } else if is_edge {
+                        // The redundant group is read before it starts on the next segment.
+                        break;
                     }
                 }
                 Err(mismatch) => return Ok(self.detect(job, checked, outside, mismatch)),
@@ -208,7 +225,8 @@ impl Protection {
             self.close_segment(job, checked, ended, hooks);
             self.phase = Phase::Draining(halt);
         } else if end.0.is_multiple_of(job.settings.span) {
-            if end - self.segment_start < job.settings.segment && self.recorder.input_bytes() < INPUT_LIMIT {
+            let is_due = self.cut_requested || end - self.segment_start >= job.settings.segment;
+            if !is_due && self.recorder.input_bytes() < INPUT_LIMIT {
                 system.with_memory(|memory| self.recorder.sample(&first.cpus, memory));
             } else {
                 self.close_segment(job, checked, end, hooks);
@@ -249,6 +267,7 @@ impl Protection {
             effects,
             started,
             ended,
+            is_edge: std::mem::take(&mut self.cut_requested),
         });
         match &mut self.lane {
             Lane::InStep(redundant) => redundant.submit(sent, ended),
@@ -280,7 +299,8 @@ impl Protection {
         outside: &mut Outside,
         cycle: Cycle,
     ) -> Result<Option<Ending>, Error> {
-        let Some(Unverified { recorded, checkpoint, effects, started, ended }) = self.unverified.pop_front()
+        let Some(Unverified { recorded, checkpoint, effects, started, ended, .. }) =
+            self.unverified.pop_front()
         else {
             return Ok(None);
         };
@@ -375,6 +395,7 @@ impl Totals {
 
     pub fn add_logs(&mut self, logs: &Logs) {
         self.determinism_log_bytes += (logs.periods.len() + logs.orders.len()) as u64;
+        self.order_log_bytes += logs.orders.len() as u64;
         self.input_log_bytes += logs.inputs.len() as u64;
         self.result_log_bytes += logs.results.len() as u64;
     }

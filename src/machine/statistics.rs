@@ -1,5 +1,7 @@
 //! What a run measured, as `--stats` writes it. `docs/statistics.md` defines each figure.
 
+mod difference;
+
 use serde::{Deserialize, Serialize};
 
 use super::protection::Totals;
@@ -38,6 +40,22 @@ pub struct Statistics {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) uncore: Option<UncoreStatistics>,
     pub(crate) faults: Vec<FaultReport>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) region: Option<Extent>,
+}
+
+/// The figures of a stretch of a run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Extent {
+    pub instructions: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cycles: Option<u64>,
+    /// From the end of the last segment's first-run to its verdict.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lag_cycles: Option<u64>,
+    #[serde(flatten)]
+    pub protection: Option<ProtectionStatistics>,
+    pub cores: Vec<CoreStatistics>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -53,7 +71,14 @@ pub struct ProtectionStatistics {
     pub order_stall_cycles: u64,
     pub kernel_stall_cycles: u64,
     pub orders_recorded: u64,
+    /// Every execution order, and those of them that needed no record, if they were counted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub orders_total: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub orders_inferred: Option<u64>,
     pub determinism_log_bytes: u64,
+    /// The part of the determinism-log that holds execution orders.
+    pub order_log_bytes: u64,
     pub result_log_bytes: u64,
     pub input_log_bytes: u64,
     pub checksums_compared: u64,
@@ -111,6 +136,8 @@ pub struct CoreStatistics {
 pub struct CoreTiming {
     /// With a thread, and not waiting for another core.
     pub busy_cycles: u64,
+    /// Busy cycles for each instruction.
+    pub cpi: f64,
     pub mispredictions: u64,
     /// Where the busy cycles went.
     pub cycle_stack: CycleStack,
@@ -137,9 +164,13 @@ pub struct CacheUse {
     pub miss_rate: f64,
 }
 
+fn ratio(part: u64, whole: u64) -> f64 {
+    part as f64 / whole.max(1) as f64
+}
+
 impl CacheUse {
     fn new(accesses: u64, misses: u64) -> CacheUse {
-        CacheUse { accesses, misses, miss_rate: misses as f64 / accesses.max(1) as f64 }
+        CacheUse { accesses, misses, miss_rate: ratio(misses, accesses) }
     }
 }
 
@@ -189,8 +220,10 @@ impl CoreStatistics {
             let stalled = stack.branch + stack.fetch + stack.l2 + stack.coherence + stack.memory;
             stack.base = cycles(cpu.running_ticks).saturating_sub(stalled);
             let data_misses = caches.load_misses + caches.store_misses;
+            let busy_cycles = stack.base + stalled + stack.kernel;
             CoreTiming {
-                busy_cycles: stack.base + stalled + stack.kernel,
+                busy_cycles,
+                cpi: ratio(busy_cycles, cpu.instructions()),
                 mispredictions: cpu.mispredictions(),
                 cycle_stack: stack,
                 l1d: L1dStatistics {
@@ -231,7 +264,10 @@ impl ProtectionStatistics {
             order_stall_cycles: replay.order_stall_ticks / TICKS_PER_CYCLE,
             kernel_stall_cycles: replay.kernel_stall_ticks / TICKS_PER_CYCLE,
             orders_recorded: totals.orders,
+            orders_total: None,
+            orders_inferred: None,
             determinism_log_bytes: totals.determinism_log_bytes,
+            order_log_bytes: totals.order_log_bytes,
             result_log_bytes: totals.result_log_bytes,
             input_log_bytes: totals.input_log_bytes,
             checksums_compared: replay.checksums_compared,
@@ -239,6 +275,22 @@ impl ProtectionStatistics {
             rollbacks,
             detection_reports: detections,
         }
+    }
+
+    pub(super) fn with_census(self, chip: Option<&Chip>) -> Self {
+        let counts = chip.and_then(Chip::order_counts);
+        let (orders_total, orders_inferred) = counts.map(|counts| (counts.all, counts.inferred)).unzip();
+        ProtectionStatistics { orders_total, orders_inferred, ..self }
+    }
+
+    /// Copies what the replay-run counts.
+    pub(super) fn take_replay_figures(&mut self, other: &ProtectionStatistics) {
+        self.replay_cycles = other.replay_cycles;
+        self.stalled_blocks = other.stalled_blocks;
+        self.stall_cycles = other.stall_cycles;
+        self.order_stall_cycles = other.order_stall_cycles;
+        self.kernel_stall_cycles = other.kernel_stall_cycles;
+        self.checksums_compared = other.checksums_compared;
     }
 }
 
@@ -288,6 +340,7 @@ impl Machine {
             cores: self.checked.first.cpus.iter().map(|cpu| CoreStatistics::of(cpu, chip, stages)).collect(),
             uncore: chip.map(|_| UncoreStatistics::default()),
             faults: self.faults.iter().enumerate().map(report).collect(),
+            region: None,
         };
         statistics.uncore.iter_mut().zip(chip).for_each(|(uncore, chip)| uncore.add(chip));
 
@@ -299,8 +352,9 @@ impl Machine {
         }
         protection.lane.with(|redundant| {
             let replay = &redundant.replayer.statistics;
-            statistics.protection =
-                Some(ProtectionStatistics::new(&protection.totals, replay, detections, protection.rollbacks));
+            let figures =
+                ProtectionStatistics::new(&protection.totals, replay, detections, protection.rollbacks);
+            statistics.protection = Some(figures.with_census(chip));
             statistics.add_redundant(redundant, chip.filter(|_| job.scheme == Scheme::Replay), stages);
         });
         statistics

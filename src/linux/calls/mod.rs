@@ -30,6 +30,10 @@ use super::errno::Errno;
 use super::thread::PID;
 use crate::units::VirtAddr;
 
+/// The options of `prctl` with which a guest marks its region of interest.
+pub const PERF_EVENTS_DISABLE: u32 = 31;
+pub const PERF_EVENTS_ENABLE: u32 = 32;
+
 /// A parameter type. As in Linux, an `int` ignores the upper half of its register.
 trait Argument {
     fn from_register(value: u64) -> Self;

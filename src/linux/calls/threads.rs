@@ -195,6 +195,7 @@ impl Entry<'_> {
             PR_GET_FP_MODE => return Ok(PR_FP_MODE_FR),
             PR_GET_DUMPABLE => return Ok(1),
             PR_SET_PDEATHSIG | PR_SET_DUMPABLE | PR_SET_TIMERSLACK => {}
+            super::PERF_EVENTS_DISABLE | super::PERF_EVENTS_ENABLE => {}
             _ => return Err(Errno::EINVAL.into()),
         }
         Ok(0)

@@ -79,7 +79,7 @@ pub fn load(
     let stack_bottom = VirtAddr(STACK_TOP.0 - stack_size);
     let mut mmap_top = stack_bottom.0 - STACK_GAP;
 
-    let program = Executable::open(&launch.program, memory_limit).map_err(refuse)?;
+    let program = Executable::open(&host.directory().join(&launch.program), memory_limit).map_err(refuse)?;
     let bias = if program.is_relocatable() { PIE_BASE } else { 0 };
     let heap_start = bias + program.end();
     let too_high = || Problem::Malformed("a segment does not fit the address space");

@@ -1,0 +1,309 @@
+//! A region of interest, and the figures of the part of a run that lies inside it.
+//!
+//! The replay-run lags by whole segments, so a segment is ended at each edge of the region, and the
+//! region's figures are those of the segments in between. Each group is read as it passes the edge.
+//! An edge falls on the first sampling time after the round in which the guest reached it.
+
+use std::fmt;
+use std::ops::Range;
+use std::str::FromStr;
+
+use reptfd_isa::Trap;
+
+use super::statistics::{CoreStatistics, Extent, ProtectionStatistics};
+use super::{Error, Machine, Mode};
+use crate::cpu::{Cpu, Hooks, Inspect, Notice, Proceed, Step, Watch};
+use crate::linux::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE, Syscall};
+use crate::units::{Cycle, Group};
+
+const CALL_NUMBER: usize = 2;
+const FIRST_ARGUMENT: usize = 4;
+const STACK_POINTER: usize = 29;
+const RETURN_ADDRESS: usize = 31;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Region {
+    /// From the first thread's creation to the last one's end.
+    #[default]
+    Threads,
+    /// From the guest's first call to enable performance counters, to its next to disable them.
+    Marker,
+    /// The first call of a function, up to its return.
+    Call(String),
+    /// From when one symbol is first reached to when the other next is.
+    Between(String, String),
+}
+
+impl FromStr for Region {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Region, Self::Err> {
+        match (text, text.split_once("..")) {
+            ("", _) | (_, Some(("", _) | (_, ""))) => {
+                Err("a region is threads, marker, FUNCTION or START..END")
+            }
+            ("threads", _) => Ok(Region::Threads),
+            ("marker", _) => Ok(Region::Marker),
+            (_, Some((start, end))) => Ok(Region::Between(start.into(), end.into())),
+            (function, None) => Ok(Region::Call(function.into())),
+        }
+    }
+}
+
+impl fmt::Display for Region {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Region::Threads => f.write_str("threads"),
+            Region::Marker => f.write_str("marker"),
+            Region::Call(function) => f.write_str(function),
+            Region::Between(start, end) => write!(f, "{start}..{end}"),
+        }
+    }
+}
+
+/// What the guest has to do to reach the region's next edge.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Awaited {
+    Threads,
+    Marker(u32),
+    /// With no `end`, the region ends where this function returns.
+    Start {
+        address: u64,
+        end: Option<u64>,
+    },
+    /// With `frame`, only for that thread at that stack pointer.
+    End {
+        address: u64,
+        frame: Option<(Option<u32>, u64)>,
+    },
+    Nothing,
+}
+
+/// The counters at one edge.
+struct Reading {
+    /// The segments before it.
+    segments: usize,
+    now: Cycle,
+    /// The checked group's share, until the replay-run has come here too.
+    so_far: Extent,
+    awaits_replay: bool,
+}
+
+/// Follows a fault-free run: it must be the hooks of every round, and `keep_up` must follow each.
+pub struct Meter {
+    awaited: Awaited,
+    /// Edges that the guest has reached, and that have yet to be read.
+    reached: u32,
+    has_threads: bool,
+    /// When an unprotected run is next read.
+    due: Option<Cycle>,
+    cut_requested: bool,
+    /// The first, then the latest, and any between that the replay-run has yet to reach.
+    readings: Vec<Reading>,
+    is_inside: bool,
+    closed: Vec<Range<Cycle>>,
+    verified: Vec<Cycle>,
+}
+
+impl Meter {
+    pub fn new(region: &Region, machine: &mut Machine) -> Result<Meter, Error> {
+        let symbols = machine.symbols.clone();
+        let mut find = |name: &str| {
+            let found = machine.inspect(|memory| symbols.find(name, memory.backing().mappings()));
+            found.map(|bytes| bytes.start.0).ok_or_else(|| {
+                Error::new(format!(
+                    "{} has no symbol \"{name}\"; a region is threads, marker, FUNCTION or START..END, \
+                     and a function must be neither inlined nor stripped",
+                    symbols.path().display()
+                ))
+            })
+        };
+        let awaited = match region {
+            Region::Threads => Awaited::Threads,
+            Region::Marker => Awaited::Marker(PERF_EVENTS_ENABLE),
+            Region::Call(function) => Awaited::Start { address: find(function)?, end: None },
+            Region::Between(start, end) => Awaited::Start { address: find(start)?, end: Some(find(end)?) },
+        };
+        Ok(Meter {
+            awaited,
+            reached: 0,
+            has_threads: false,
+            due: None,
+            cut_requested: false,
+            readings: Vec::new(),
+            is_inside: false,
+            closed: Vec::new(),
+            verified: Vec::new(),
+        })
+    }
+
+    #[inline]
+    pub fn keep_up(&mut self, machine: &mut Machine) {
+        if self.awaited == Awaited::Threads
+            && machine.checked.first.kernel.has_new_threads() != self.has_threads
+        {
+            self.has_threads ^= true;
+            self.reached += 1;
+        }
+        if self.reached != 0 && self.is_at_edge(machine) {
+            self.reached -= 1;
+            self.is_inside ^= true;
+            self.readings.push(self.read(machine));
+        }
+        if self.readings.last().is_some_and(|reading| reading.awaits_replay) {
+            let verified = self.verified.len();
+            let due = self.readings.iter_mut().filter(|it| it.awaits_replay && it.segments <= verified);
+            due.for_each(|reading| reading.add_replay(machine));
+        }
+        if self.readings.len() > 2 && !self.readings[1].awaits_replay {
+            self.readings.remove(1);
+        }
+    }
+
+    /// Asks for an edge, and says when the run has come to it.
+    fn is_at_edge(&mut self, machine: &mut Machine) -> bool {
+        let (now, span) = (machine.now(), machine.job.settings.span);
+        match &mut machine.protection {
+            None if machine.job.mode == Mode::Functional => true,
+            None => {
+                self.due.get_or_insert(Cycle((now.0 + 1).next_multiple_of(span)));
+                self.due.take_if(|due| *due <= now).is_some()
+            }
+            Some(protection) if !self.cut_requested => {
+                (protection.cut_requested, self.cut_requested) = (true, true);
+                false
+            }
+            Some(protection) => {
+                self.cut_requested = protection.cut_requested;
+                !self.cut_requested
+            }
+        }
+    }
+
+    fn read(&self, machine: &mut Machine) -> Reading {
+        let so_far = machine.first_run_so_far();
+        let awaits_replay = so_far.protection.is_some();
+        Reading { segments: self.closed.len(), now: machine.now(), so_far, awaits_replay }
+    }
+
+    /// Once the run has ended: all of it, and the region if the guest entered it.
+    pub fn finish(mut self, machine: &mut Machine) -> (Extent, Option<Extent>) {
+        let mut end = self.read(machine);
+        for reading in self.readings.iter_mut().chain([&mut end]).filter(|reading| reading.awaits_replay) {
+            reading.add_replay(machine);
+        }
+        // An edge that was reached as the run ended is the run's end.
+        let last = self.readings.last().filter(|_| !self.is_inside && self.reached == 0).unwrap_or(&end);
+        let region = self.readings.first().map(|first| {
+            let mut region = last.so_far.since(&first.so_far);
+            let start = self.closed.get(first.segments).map_or(first.now, |segment| segment.start);
+            self.time(&mut region, start, last);
+            region
+        });
+        let mut whole = end.so_far.clone();
+        self.time(&mut whole, Cycle(0), &end);
+        (whole, region.filter(|region| region.instructions != 0))
+    }
+
+    /// A protected stretch lasts until its last segment is verified.
+    fn time(&self, extent: &mut Extent, start: Cycle, last: &Reading) {
+        let segment = last.segments.checked_sub(1);
+        let times = segment.and_then(|segment| self.closed.get(segment).zip(self.verified.get(segment)));
+        let end = times.map_or(last.now, |(_, &verified)| verified);
+        extent.cycles = extent.cycles.map(|_| end.0.saturating_sub(start.0));
+        extent.lag_cycles = times.map(|(closed, verified)| verified.0.saturating_sub(closed.end.0));
+    }
+
+    fn reach_edge(&mut self, next: Awaited) {
+        self.awaited = next;
+        self.reached += 1;
+    }
+}
+
+impl Reading {
+    fn add_replay(&mut self, machine: &mut Machine) {
+        self.awaits_replay = false;
+        let statistics = machine.statistics();
+        let checked = self.so_far.cores.len();
+        self.so_far.cores.extend(statistics.cores.into_iter().skip(checked));
+        if let Some((ours, now)) = self.so_far.protection.as_mut().zip(statistics.protection) {
+            ours.take_replay_figures(&now);
+        }
+    }
+}
+
+impl Machine {
+    /// The checked group's counters, with the segments that are closed but not yet verified.
+    fn first_run_so_far(&self) -> Extent {
+        let (chip, first) = (self.chip(), &self.checked.first);
+        let protection = self.protection.as_ref().map(|protection| {
+            let totals = protection.closed_totals(&self.job);
+            ProtectionStatistics::new(&totals, &Default::default(), Vec::new(), 0).with_census(chip)
+        });
+        Extent {
+            instructions: first.instructions(),
+            cycles: chip.map(|_| self.now().0),
+            lag_cycles: None,
+            protection,
+            cores: first
+                .cpus
+                .iter()
+                .map(|cpu| CoreStatistics::of(cpu, chip, self.job.settings.stages))
+                .collect(),
+        }
+    }
+}
+
+impl Hooks for Meter {
+    #[inline]
+    fn watch(&mut self, cpu: &Cpu) -> Watch {
+        let watches = cpu.group == Group::Checked && !self.breakpoints().is_empty();
+        if watches { Watch::Breakpoints } else { Watch::Nothing }
+    }
+
+    fn breakpoints(&self) -> &[u64] {
+        match &self.awaited {
+            Awaited::Start { address, .. } | Awaited::End { address, .. } => std::slice::from_ref(address),
+            _ => &[],
+        }
+    }
+
+    fn before(&mut self, cpu: &mut Cpu, _: Step, _: &mut dyn Inspect) -> Proceed {
+        let (registers, here) = (&cpu.registers, (cpu.thread, cpu.registers.gpr[STACK_POINTER]));
+        match self.awaited {
+            _ if cpu.group != Group::Checked => {}
+            Awaited::Start { address, end } if address == registers.pc => {
+                let address = end.unwrap_or(registers.gpr[RETURN_ADDRESS]);
+                self.reach_edge(Awaited::End { address, frame: end.is_none().then_some(here) });
+            }
+            Awaited::End { address, frame }
+                if address == registers.pc && frame.is_none_or(|it| it == here) =>
+            {
+                self.reach_edge(Awaited::Nothing);
+            }
+            _ => {}
+        }
+        Proceed::Execute
+    }
+
+    fn notice(&mut self, notice: &Notice<'_>) {
+        match notice {
+            Notice::Segment { group: Group::Checked, cycles } => self.closed.push(cycles.clone()),
+            Notice::Segment { cycles, .. } => self.verified.push(cycles.end),
+            Notice::EntersKernel { cpu, trap: Some(Trap::Syscall), .. } if cpu.group == Group::Checked => {
+                let option = cpu.registers.gpr[FIRST_ARGUMENT] as u32;
+                if self.awaited == Awaited::Marker(option)
+                    && Syscall::from_number(cpu.registers.gpr[CALL_NUMBER]) == Some(Syscall::prctl)
+                {
+                    let begins = option == PERF_EVENTS_ENABLE;
+                    self.reach_edge(if begins {
+                        Awaited::Marker(PERF_EVENTS_DISABLE)
+                    } else {
+                        Awaited::Nothing
+                    });
+                }
+            }
+            _ => {}
+        }
+    }
+}
