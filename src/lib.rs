@@ -24,6 +24,7 @@ mod chip;
 pub mod cli;
 mod cpu;
 mod debug;
+mod evaluate;
 mod fault;
 mod host_cache;
 mod linux;

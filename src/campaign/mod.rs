@@ -14,7 +14,7 @@ mod shard;
 mod shortcuts;
 mod slurm;
 mod statistics;
-mod store;
+pub mod store;
 mod survey;
 mod trial;
 

@@ -2,6 +2,7 @@
 
 mod campaign;
 mod demo;
+mod evaluate;
 mod input;
 mod options;
 mod progress;
@@ -47,8 +48,10 @@ enum Command {
     Replay(Box<replay::Arguments>),
     /// Inject thousands of faults, one in each run, and report what came of them
     Campaign(Box<campaign::Arguments>),
-    /// Merge a campaign's shards, and write its trials.csv and report.html
+    /// Merge a campaign's shards, and write its report; or write an evaluation's
     Report(report::Arguments),
+    /// Measure what protection costs a suite of programs, beside the paper's figures
+    Evaluate(Box<evaluate::Arguments>),
     /// Show a clean run and one fault three ways, on a built-in guest
     Demo,
     /// Print every setting with its default, as commented TOML
@@ -80,6 +83,7 @@ pub fn main() -> ExitCode {
         Command::Replay(arguments) => replay::main(&arguments),
         Command::Campaign(_) => campaign::main(matches.subcommand().map_or(&matches, |(_, given)| given)),
         Command::Report(arguments) => report::main(&arguments),
+        Command::Evaluate(arguments) => evaluate::main(&arguments),
         Command::Demo => demo::main(),
         Command::Config(options) => print_config(&options),
     };

@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::{print, say};
 use crate::campaign::Folder;
+use crate::evaluate;
 use crate::machine::Error;
 use crate::report::campaign::Report;
 
@@ -14,12 +15,15 @@ const INCOMPLETE: u8 = 1;
 
 #[derive(Args)]
 pub struct Arguments {
-    /// The folder of a campaign
+    /// The folder of a campaign or of an evaluation
     #[arg(value_name = "DIR")]
     folder: PathBuf,
 }
 
 pub fn main(arguments: &Arguments) -> Result<u8, Error> {
+    if evaluate::Folder::exists(&arguments.folder) {
+        return super::evaluate::write_report(&evaluate::Folder::open(&arguments.folder)?, false);
+    }
     write(&Folder::open(&arguments.folder)?, false)
 }
 

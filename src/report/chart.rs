@@ -1,5 +1,7 @@
 //! Charts, as SVG. Plotters escapes the text in them.
 
+mod curves;
+
 use std::ops::Range;
 
 use plotters::coord::Shift;

@@ -4,6 +4,7 @@
 
 pub mod campaign;
 mod chart;
+pub mod evaluation;
 mod page;
 mod spreadsheet;
 mod table;

@@ -1,0 +1,127 @@
+//! `reptfd evaluate`.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use clap::Args;
+
+use super::options::MachineOptions;
+use super::progress::Progress;
+use super::{print, say};
+use crate::campaign::Monitor;
+use crate::evaluate::{self, Design, Folder, Suite, SweepRequest};
+use crate::machine::{Error, Region};
+use crate::report::evaluation::Report;
+use crate::settings::Settings;
+
+/// The exit status of a report that lacks some runs.
+const INCOMPLETE: u8 = 1;
+
+/// As a shell gives it for Ctrl-C.
+const INTERRUPTED: u8 = 130;
+
+const EXAMPLES: &str = "\
+Examples:
+  reptfd evaluate suites/splash2.toml --dir Splash-3/codes --out splash
+  reptfd evaluate suites/guests.toml --dir bin --out spans --sweep span=128,256,512,1024,2048
+  reptfd evaluate suites/guests.toml --dir bin --out bloom --sweep orders.filter=cam,bloom
+
+The quantum is lower than that of `reptfd run`, unless you set it. Runs that --out already has are not
+made again, so the same command resumes, and one with more seeds or sweeps adds to it.";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// The programs, as TOML: a [[program]] table with a command for each
+    #[arg(value_name = "SUITE.toml")]
+    suite: PathBuf,
+    /// The folder for the runs, the sheets and the report
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// The folder that the suite's paths count from [default: the suite's own]
+    #[arg(long, value_name = "DIR")]
+    dir: Option<PathBuf>,
+    /// Only these programs of the suite
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    programs: Vec<String>,
+    /// How many seeds, counting from --seed
+    #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
+    seeds: u16,
+    /// Also run at each of these values of a setting, or of cores; each sweep starts from the base
+    #[arg(long, value_name = "KEY=A,B,...")]
+    sweep: Vec<SweepRequest>,
+    /// For every program: threads, marker, FUNCTION or START..END [default: the suite's, else threads]
+    #[arg(long, value_name = "REGION")]
+    region: Option<Region>,
+    /// Runs at a time [default: the host's processors]
+    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    jobs: Option<u16>,
+    /// Print no progress and no summary
+    #[arg(short, long)]
+    quiet: bool,
+    #[command(flatten)]
+    machine: MachineOptions,
+}
+
+pub fn main(arguments: &Arguments) -> Result<u8, Error> {
+    let mut suite = Suite::read(&arguments.suite)?;
+    suite.select(&arguments.programs)?;
+    if let Some(region) = &arguments.region {
+        suite.programs.iter_mut().for_each(|program| program.region = region.clone());
+    }
+    let beside_suite = arguments.suite.parent().filter(|parent| *parent != Path::new(""));
+    let root = arguments.dir.as_deref().or(beside_suite).unwrap_or(Path::new("."));
+    let root = root.canonicalize().map_err(|error| {
+        Error::new(format!("cannot find {}: {error}; give --dir the programs' folder", root.display()))
+    })?;
+    let settings = Settings { quantum: evaluate::QUANTUM, ..Settings::default() };
+    let design = Design {
+        title: arguments.suite.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+        suite: &suite,
+        root: &root,
+        base: arguments.machine.job_in(&[], settings, Vec::new())?,
+        seeds: arguments.seeds.into(),
+        sweeps: &arguments.sweep,
+    };
+    let (plan, mut tasks) = design.plan()?;
+    evaluate::check_programs(&tasks)?;
+
+    let (folder, journal) = Folder::prepare(&arguments.out, plan)?;
+    let (results, total) = (folder.results()?, tasks.len());
+    tasks.retain(|task| !results.has(&task.id));
+    let (progress, started, done) = (Progress::new(arguments.quiet), Instant::now(), total - tasks.len());
+    progress.count(done as u64, total as u64);
+    let processors = || std::thread::available_parallelism().map_or(1, usize::from);
+    let ran = evaluate::run(&tasks, journal, arguments.jobs.map_or_else(processors, usize::from), &progress);
+    progress.clear();
+    if ran.is_err() && progress.is_interrupted() {
+        say("interrupted; finished runs are kept, and the same command resumes");
+        return Ok(INTERRUPTED);
+    }
+    ran?;
+    if !arguments.quiet {
+        let seconds = started.elapsed().as_secs_f64();
+        say(format!("made {} runs in {seconds:.1} s; {done} were done before", tasks.len()));
+    }
+    write_report(&folder, arguments.quiet)
+}
+
+pub fn write_report(folder: &Folder, quiet: bool) -> Result<u8, Error> {
+    let report = Report { plan: folder.plan(), results: &folder.results()? };
+    let sheet = folder.publish("results.csv", &report.results_csv())?;
+    folder.publish("cores.csv", &report.cores_csv())?;
+    for (name, svg) in report.chart_files() {
+        folder.publish(&format!("charts/{name}"), svg.as_bytes())?;
+    }
+    let page = folder.publish("report.html", report.html().as_bytes())?;
+    if !quiet {
+        print(&report.summary())?;
+        say(format!(
+            "wrote {} and {}, with cores.csv and charts/ beside them",
+            page.display(),
+            sheet.display()
+        ));
+    }
+    report.regionless().into_iter().for_each(|warning| log::warn!("{warning}"));
+    Ok(report.missing().map(say).map_or(0, |()| INCOMPLETE))
+}

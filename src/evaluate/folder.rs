@@ -1,0 +1,131 @@
+//! An evaluation's folder: the latest plan, and a journal of every run made so far.
+
+use std::collections::HashMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Comparison, Plan, Scope, Trial};
+use crate::campaign::store::{self, Journal, cannot_read, cannot_write};
+use crate::machine::{Error, Extent};
+
+const FORMAT: u64 = 1;
+
+const MANIFEST: &str = "evaluation.json";
+const JOURNAL: &str = "runs.jsonl";
+
+#[derive(Serialize, Deserialize)]
+struct Manifest {
+    format: u64,
+    #[serde(flatten)]
+    plan: Plan,
+}
+
+/// A run that has finished.
+#[derive(Serialize, Deserialize)]
+pub struct Run {
+    pub id: String,
+    pub whole: Extent,
+    /// Unless the guest never entered it.
+    pub region: Option<Extent>,
+}
+
+pub struct Folder {
+    path: PathBuf,
+    plan: Plan,
+}
+
+pub struct Results(HashMap<String, Run>);
+
+impl Folder {
+    pub fn exists(path: &Path) -> bool {
+        path.join(MANIFEST).exists()
+    }
+
+    pub fn open(path: &Path) -> Result<Folder, Error> {
+        let file = path.join(MANIFEST);
+        let damaged = |error: &dyn std::fmt::Display| {
+            cannot_read(
+                &file,
+                format!("{error}; empty it and repeat `reptfd evaluate`, which keeps the runs"),
+            )
+        };
+        let bytes = fs::read(&file).map_err(|error| cannot_read(&file, error))?;
+        require_known_format(path, &bytes)?;
+        let Manifest { plan, .. } = serde_json::from_slice(&bytes).map_err(|error| damaged(&error))?;
+        if plan.points.is_empty() || plan.seeds.is_empty() {
+            return Err(damaged(&"its plan is empty"));
+        }
+        Ok(Folder { path: path.into(), plan })
+    }
+
+    /// Makes `plan` the folder's, and takes its journal, which one process has at a time.
+    pub fn prepare(path: &Path, plan: Plan) -> Result<(Folder, Journal<Run>), Error> {
+        if let Ok(bytes) = fs::read(path.join(MANIFEST)) {
+            require_known_format(path, &bytes)?;
+        } else if let Some(name) = ["report.html", "results.csv", "cores.csv", "charts", "campaign.json"]
+            .into_iter()
+            .find(|name| path.join(name).exists())
+        {
+            let path = path.display();
+            return Err(Error::new(format!("{path} has {name} but no evaluation; give --out a new folder")));
+        }
+        fs::create_dir_all(path).map_err(|error| cannot_write(path, error))?;
+        let journal = Journal::open(&path.join(JOURNAL))?;
+        let manifest = Manifest { format: FORMAT, plan };
+        let json = serde_json::to_string_pretty(&manifest).expect("a manifest's keys are text") + "\n";
+        store::replace(&path.join(MANIFEST), json.as_bytes())?;
+        Ok((Folder { path: path.into(), plan: manifest.plan }, journal))
+    }
+
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    pub fn results(&self) -> Result<Results, Error> {
+        let runs = Journal::<Run>::read(&self.path.join(JOURNAL))?;
+        Ok(Results(runs.into_iter().map(|run| (run.id.clone(), run)).collect()))
+    }
+
+    /// Writes a file beside the results, and returns its path.
+    pub fn publish(&self, name: &str, contents: &[u8]) -> Result<PathBuf, Error> {
+        let path = self.path.join(name);
+        path.parent().map_or(Ok(()), fs::create_dir_all).map_err(|error| cannot_write(&path, error))?;
+        store::replace(&path, contents).map(|()| path)
+    }
+}
+
+fn require_known_format(path: &Path, manifest: &[u8]) -> Result<(), Error> {
+    let json: serde_json::Value = serde_json::from_slice(manifest).unwrap_or_default();
+    match json["format"].as_u64() {
+        Some(format) if format > FORMAT => Err(Error::new(format!(
+            "the evaluation in {} is in format {format}, and this reptfd reads format {FORMAT}; upgrade reptfd",
+            path.display()
+        ))),
+        _ => Ok(()),
+    }
+}
+
+impl Results {
+    pub fn has(&self, id: &str) -> bool {
+        self.0.contains_key(id)
+    }
+
+    /// Whether both runs are done, and one never entered its region.
+    pub fn lacks_region(&self, trial: &Trial) -> bool {
+        self.runs(trial).is_some_and(|runs| runs.iter().any(|run| run.region.is_none()))
+    }
+
+    /// If both runs are done. Where there is no region, the whole run stands for it.
+    pub fn compare(&self, trial: &Trial, scope: Scope) -> Option<Comparison<'_>> {
+        let in_region = scope == Scope::Region && !self.lacks_region(trial);
+        let [baseline, protected] =
+            self.runs(trial)?.map(|run| run.region.as_ref().filter(|_| in_region).unwrap_or(&run.whole));
+        Comparison::new(baseline, protected)
+    }
+
+    fn runs(&self, trial: &Trial) -> Option<[&Run; 2]> {
+        Some([self.0.get(&trial.baseline)?, self.0.get(&trial.protected)?])
+    }
+}

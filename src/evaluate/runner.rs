@@ -1,0 +1,92 @@
+//! Makes the runs that a folder lacks, on several threads.
+
+use std::collections::HashSet;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::thread;
+
+use super::folder::Run;
+use super::plan::Task;
+use crate::campaign::Monitor;
+use crate::campaign::store::Journal;
+use crate::linux::Host;
+use crate::machine::{Ending, Error, Machine, Meter, Mode};
+
+/// Loads each program, so that a wrong one is refused before the others have taken their time.
+pub fn check_programs(tasks: &[Task]) -> Result<(), Error> {
+    let mut seen = HashSet::new();
+    tasks.iter().filter(|task| seen.insert(&task.program)).try_for_each(|task| task.start().map(drop))
+}
+
+/// The first run to fail stops the others.
+pub fn run(tasks: &[Task], journal: Journal<Run>, jobs: usize, monitor: &dyn Monitor) -> Result<(), Error> {
+    let (journal, next, failed) = (Mutex::new(journal), AtomicUsize::new(0), AtomicBool::new(false));
+    let work = || -> Result<(), Error> {
+        while let Some(task) = tasks.get(next.fetch_add(1, Ordering::Relaxed)) {
+            monitor.stage(&task.program);
+            let Some(run) = task.run(|| monitor.is_interrupted() || failed.load(Ordering::Relaxed))? else {
+                return monitor.check();
+            };
+            journal.lock().expect("appending does not panic").append(&run)?;
+            monitor.advance();
+        }
+        Ok(())
+    };
+    let work = || work().inspect_err(|_| failed.store(true, Ordering::Relaxed));
+    thread::scope(|scope| {
+        // If the host refuses a thread, the others do its share.
+        let spawn = |_| thread::Builder::new().spawn_scoped(scope, work).ok();
+        let helpers: Vec<_> = (1..jobs.min(tasks.len())).filter_map(spawn).collect();
+        let joined = |helper: thread::ScopedJoinHandle<'_, _>| helper.join().expect("a run does not panic");
+        work().and(helpers.into_iter().try_for_each(joined))
+    })?;
+    journal.into_inner().expect("appending does not panic").finish()
+}
+
+impl Task {
+    fn start(&self) -> Result<(Machine, Meter), Error> {
+        let host = Host::isolated(self.stdin.clone(), Some(self.folder.clone()));
+        let mut machine = Machine::new(self.job.clone(), host)?;
+        let meter = Meter::new(&self.region, &mut machine)?;
+        Ok((machine, meter))
+    }
+
+    /// `None` if it was given up.
+    fn run(&self, gives_up: impl Fn() -> bool) -> Result<Option<Run>, Error> {
+        let (mut machine, mut meter) = self.start()?;
+        let ending = loop {
+            if gives_up() {
+                return Ok(None);
+            }
+            let ending = machine.round(&mut meter)?;
+            meter.keep_up(&mut machine);
+            if let Some(ending) = ending {
+                break ending;
+            }
+        };
+        let problem = match ending {
+            _ if !machine.detections().is_empty() => {
+                "raised a false alarm, which is a bug in reptfd".to_owned()
+            }
+            Ending::Exited(0) => {
+                let (whole, region) = meter.finish(&mut machine);
+                return Ok(Some(Run { id: self.id.clone(), whole, region }));
+            }
+            Ending::Exited(status) => format!("exited with status {status}"),
+            Ending::Killed(crash) => format!("was killed by {}", crash.name),
+            _ => format!("ended in {}", ending.name()),
+        };
+        let captured = machine.host().captured();
+        let output = if captured.stderr.is_empty() { captured.stdout } else { captured.stderr };
+        let output = String::from_utf8_lossy(&output);
+        let last = output.lines().rfind(|line| !line.trim().is_empty());
+        Err(Error::new(format!(
+            "{} {problem} ({}, {} cores, seed {}){}; try it with `reptfd run`, or choose others with --programs",
+            self.program,
+            if self.job.mode == Mode::Timed { "timed" } else { "protected" },
+            self.job.cores,
+            self.job.seed,
+            last.map(|line| format!(", after saying {:?}", line.trim())).unwrap_or_default(),
+        )))
+    }
+}

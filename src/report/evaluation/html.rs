@@ -1,0 +1,85 @@
+//! An evaluation's page.
+
+use super::charts::Named;
+use super::{Report, Sweep};
+use crate::evaluate::{Measure, Scope};
+use crate::report::page::{Block, Page};
+
+const HEADLINE: &str = "Each figure is the mean over the programs and seeds, with the least and the greatest \
+    of the seeds' means in brackets. The paper is Li, Chen, Chen, Li and Wu, \"RepTFD: Replay Based Transient \
+    Fault Detection\"; its figures are for SPLASH-2 on 8 + 8 cores with a span of 512 cycles. It gives 0.36 \
+    bytes per 1,000 instructions for LReplay's log, and from synthesis 0.83% of the chip's area for its CAMs. \
+    Storage here is counted from the settings, with whole line addresses.";
+
+const PROGRAMS: &str = "The overhead is the slower of the first-run and the replay-run, against the program \
+    alone on the same chip. A line spans the seeds.";
+
+const COSTS: &str = "Sharing the uncore is the first-run's time over the baseline's; it can be negative when \
+    the threads interleave differently, and is then not drawn. What the replay-run takes beyond the first-run \
+    is divided in proportion to the cycles that its cores waited at each gate. The end-to-end cost runs to the \
+    last segment's verdict, and includes checkpoints and waits to commit output.";
+
+const CORES: &str = "Busy cycles per instruction in the region, by what the core was waiting for. A core is \
+    not busy while its thread sleeps, or while it waits at a gate. The L2's miss rate is of the L1s' misses.";
+
+fn charts(named: impl IntoIterator<Item = Named>) -> Block {
+    Block::Charts(named.into_iter().map(|(_, chart)| chart).collect())
+}
+
+fn heading(page: &mut Page, title: &str, text: &str) {
+    page.push(Block::Heading(title.to_owned()));
+    page.push(Block::Paragraph(text.to_owned()));
+}
+
+impl Report<'_> {
+    pub fn html(&self) -> String {
+        let mut page = Page::new(format!("Evaluation of {}", self.plan.title));
+        page.push(Block::Paragraph(format!("{}.", self.setting())));
+        self.missing().into_iter().chain(self.regionless()).for_each(|text| page.push(Block::Warning(text)));
+
+        heading(&mut page, "Beside the paper", HEADLINE);
+        page.push(Block::Table(self.headline()));
+
+        heading(&mut page, "By program", PROGRAMS);
+        page.push(charts(self.paper_charts()));
+        self.add_tables(&mut page, &Measure::PAPERS);
+
+        heading(&mut page, "Where the time goes", COSTS);
+        page.push(charts(self.cost_charts()));
+        let costs = Measure::all().filter(|it| it.unit == Measure::OVERHEAD.unit);
+        self.add_tables(&mut page, &costs.collect::<Vec<_>>());
+
+        self.sweeps().for_each(|sweep| self.add_sweep(&mut page, &sweep));
+
+        heading(&mut page, "Cores and caches", CORES);
+        page.push(charts([self.cpi_chart()]));
+        page.push(Block::Table(self.usage_by_program()));
+        for name in self.names() {
+            page.push(Block::Folded { summary: format!("{name}, by core"), table: self.usage_by_core(name) });
+        }
+
+        page.push(Block::Heading("Programs".to_owned()));
+        page.push(Block::Table(self.commands()));
+        page.render()
+    }
+
+    fn add_tables(&self, page: &mut Page, measures: &[Measure]) {
+        let [region, table] = Scope::ALL.map(|scope| self.by_program(self.base(), scope, measures));
+        page.push(Block::Table(region));
+        page.push(Block::Folded { summary: "The same for whole runs".to_owned(), table });
+    }
+
+    fn add_sweep(&self, page: &mut Page, sweep: &Sweep<'_>) {
+        heading(page, &format!("Sweep of {}", sweep.key), "Means over the seeds, in the region.");
+        page.push(charts(self.sweep_charts(sweep)));
+        let [region, table] = Scope::ALL.map(|scope| self.sweep_table(sweep, scope));
+        page.push(Block::Table(region));
+        page.push(Block::Folded { summary: "The same for whole runs".to_owned(), table });
+        for point in sweep.points {
+            page.push(Block::Folded {
+                summary: format!("By program, at {}={}", sweep.key, point.value),
+                table: self.by_program(point, Scope::Region, &Measure::PAPERS),
+            });
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! An evaluation's folder: resumed, widened, and read by later versions.
+
+use std::fs;
+use std::path::Path;
+
+use crate::{Bench, suite_of};
+
+#[test]
+fn a_run_is_made_once_whatever_the_jobs() {
+    let bench = Bench::new(&suite_of("./nbody 4 24"));
+    assert!(bench.evaluate("--jobs 3").stderr.contains("made 6 runs"));
+    let (results, journal) = (bench.read("out/results.csv"), bench.read("out/runs.jsonl"));
+
+    // As a kill or a full disk leaves it.
+    fs::write(bench.path("out/runs.jsonl"), &journal[..journal.len() - 100]).unwrap();
+    let partial = bench.reptfd("report out");
+    assert!(partial.status == 1 && partial.stderr.contains("1 of 3 pairs"), "{}", partial.stderr);
+    assert!(bench.evaluate("--jobs 1").stderr.contains("5 were done before"));
+    assert_eq!(bench.read("out/results.csv"), results);
+
+    // The base is one of the values, and segments are nothing to the baseline.
+    assert!(bench.evaluate("--sweep segment=8192,262144").stderr.contains("made 3 runs"));
+    fs::copy(crate::guest("workloads/grid"), bench.path("bin/nbody")).unwrap();
+    assert!(bench.evaluate("--seeds 1").stderr.contains("0 were done before"), "the program has changed");
+}
+
+#[test]
+fn a_guest_has_its_folder_and_input_and_names_stay_text() {
+    let suite = "[[program]]\nname = '=<b>'\ncommand = ['../filter']\nfolder = 'data'\nstdin = 'in-{cores}'";
+    let bench = Bench::new(suite);
+    fs::create_dir(bench.path("bin/data")).unwrap();
+    let instructions = [1, 20].map(|lines| {
+        fs::write(bench.path("bin/data/in-2"), "some words\n".repeat(lines)).unwrap();
+        bench.evaluate("--seeds 1 --cores 2");
+        bench.at("", "").number("instructions")
+    });
+    assert!(instructions[1] > instructions[0] + 2000.0, "{instructions:?}");
+    assert_eq!(fs::read_dir(bench.path("bin/data")).unwrap().count(), 1, "the guest is isolated");
+    assert!(bench.at("", "").is("program", "'=<b>"));
+    assert!(
+        !bench.read("out/report.html").contains("<b>") && !bench.read("out/charts/cpi.svg").contains("<b>")
+    );
+}
+
+#[test]
+fn the_first_format_is_still_read_and_a_newer_one_refused() {
+    let (bench, stored) =
+        (Bench::new(""), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/evaluate/format-1"));
+    fs::create_dir(bench.path("out")).unwrap();
+    for name in ["evaluation.json", "runs.jsonl"] {
+        fs::copy(stored.join(name), bench.path("out").join(name)).unwrap();
+    }
+    let said = bench.reptfd("report out");
+    assert_eq!((said.status, said.stdout), (0, fs::read_to_string(stored.join("summary.txt")).unwrap()));
+
+    let manifest = bench.read("out/evaluation.json");
+    for (text, message) in [
+        (
+            manifest.replace("\"format\": 1", "\"format\": 2"),
+            "is in format 2, and this reptfd reads format 1",
+        ),
+        (manifest[..90].to_owned(), "repeat `reptfd evaluate`"),
+    ] {
+        fs::write(bench.path("out/evaluation.json"), text).unwrap();
+        let said = bench.reptfd("report out");
+        assert!(said.status == 125 && said.stderr.contains(message), "{}", said.stderr);
+    }
+}
