@@ -4,6 +4,7 @@ mod campaign;
 mod demo;
 mod evaluate;
 mod input;
+mod interrupt;
 mod options;
 mod progress;
 mod qemu_flags;
@@ -56,6 +57,8 @@ enum Command {
     Demo,
     /// Print every setting with its default, as commented TOML
     Config(options::SettingsOptions),
+    /// Print a script that completes reptfd's options in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 /// The whole program.
@@ -84,6 +87,7 @@ pub fn main() -> ExitCode {
         Command::Campaign(_) => campaign::main(matches.subcommand().map_or(&matches, |(_, given)| given)),
         Command::Report(arguments) => report::main(&arguments),
         Command::Evaluate(arguments) => evaluate::main(&arguments),
+        Command::Completions { shell } => print_completions(shell),
         Command::Demo => demo::main(),
         Command::Config(options) => print_config(&options),
     };
@@ -99,6 +103,12 @@ fn print_config(options: &options::SettingsOptions) -> Result<u8, Error> {
     settings.check()?;
     print(&settings.to_toml())?;
     Ok(0)
+}
+
+fn print_completions(shell: clap_complete::Shell) -> Result<u8, Error> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "reptfd", &mut script);
+    write_out(&mut std::io::stdout(), &script).map(|()| 0)
 }
 
 /// Writes to standard output. A reader that has gone is no error.

@@ -1,10 +1,11 @@
 //! Options that several commands share.
 
 use std::ffi::OsString;
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
@@ -162,8 +163,10 @@ pub struct OutputOptions {
 pub struct StatisticsFile(Option<(PathBuf, File)>);
 
 impl OutputOptions {
-    pub fn open_statistics(&self) -> Result<StatisticsFile, Error> {
+    /// `in_use` are files that it must not replace.
+    pub fn open_statistics(&self, in_use: &[&Path]) -> Result<StatisticsFile, Error> {
         let open = |path: &PathBuf| {
+            refuse_to_replace("--stats", path, in_use)?;
             File::create(path).map(|file| (path.clone(), file)).map_err(|e| cannot_write(path, e))
         };
         Ok(StatisticsFile(self.stats.as_ref().map(open).transpose()?))
@@ -177,6 +180,19 @@ impl StatisticsFile {
     }
 }
 
-fn cannot_write(path: &std::path::Path, error: std::io::Error) -> Error {
+/// Keeps an output file from overwriting one that the command needs.
+pub fn refuse_to_replace(option: &str, output: &Path, in_use: &[&Path]) -> Result<(), Error> {
+    let identity =
+        |path: &Path| path.metadata().ok().filter(Metadata::is_file).map(|file| (file.dev(), file.ino()));
+    match identity(output).is_some_and(|own| in_use.iter().any(|other| identity(other) == Some(own))) {
+        true => Err(Error::new(format!(
+            "{} is in use by this command; give {option} another file",
+            output.display()
+        ))),
+        false => Ok(()),
+    }
+}
+
+fn cannot_write(path: &Path, error: std::io::Error) -> Error {
     Error::new(format!("cannot write statistics to {}: {error}; give --stats another file", path.display()))
 }

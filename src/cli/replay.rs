@@ -23,7 +23,15 @@ enum Part {
     Periods,
 }
 
+const EXAMPLES: &str = "\
+Examples:
+  reptfd replay race.rec                               print the guest's output again, and verify it
+  reptfd replay --seed 7 --set l1d.size=4KB race.rec   the same result on another chip
+  reptfd replay --ignore orders race.rec               see it diverge
+  reptfd replay -g 1234 race.rec                       debug it with gdb, backwards too";
+
 #[derive(Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Arguments {
     /// Perturbs timing [default: the recording's]
     #[arg(long, value_name = "N", value_parser = number)]
@@ -52,7 +60,7 @@ pub fn main(arguments: &Arguments) -> Result<u8, Error> {
     let adjust = |settings: &mut _| arguments.settings.apply(settings);
     let mut playback =
         Playback::open(&arguments.recording, adjust, arguments.seed, arguments.engine, ignore)?;
-    let statistics_file = arguments.output.open_statistics()?;
+    let statistics_file = arguments.output.open_statistics(&[&arguments.recording])?;
     let program = playback.symbols().path();
     let mut tools =
         arguments.tools.open(program, Group::Redundant, playback.settings(), &[&arguments.recording])?;

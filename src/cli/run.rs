@@ -1,13 +1,14 @@
 //! `reptfd run`.
 
 use std::ffi::OsString;
+use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use clap::Args;
-use signal_hook::consts::{SIGINT, SIGTERM};
 
+use super::interrupt::Interrupt;
 use super::options::{MachineOptions, OutputOptions, number};
 use super::tools::{DEBUGGING, READER_GONE, ToolOptions, Tools};
 use super::{input, say, summary, write_out};
@@ -15,14 +16,14 @@ use crate::cpu::{Hooks, NoHooks};
 use crate::debug::{Debugger, Explainer, describe_ending};
 use crate::fault::Fault;
 use crate::linux::{Captured, Host};
-use crate::machine::{Ending, Error, Job, Machine, Meter, Mode, Region};
+use crate::machine::{Ending, Error, Job, Limit, Machine, Meter, Mode, Region};
 use crate::plugin::Relay;
 use crate::protect::Scheme;
 use crate::settings::Settings;
 use crate::units::{Cycle, Group};
 
 #[derive(Args)]
-#[command(override_usage = "reptfd [run] [OPTIONS] PROGRAM [ARGS]...")]
+#[command(override_usage = "reptfd [run] [OPTIONS] PROGRAM [ARGS]...", after_help = super::EXAMPLES)]
 pub struct Arguments {
     /// How much of the machine is simulated
     #[arg(long, value_enum, default_value_t)]
@@ -94,22 +95,29 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     let mut meter = arguments.region.as_ref().map(|region| Meter::new(region, &mut machine)).transpose()?;
     let in_use: Vec<&Path> = recording.as_deref().into_iter().chain([&*program]).collect();
     let mut tools = arguments.tools.open(&program, Group::Checked, &settings, &in_use)?;
-    let statistics_file = arguments.output.open_statistics()?;
+    let statistics_file = arguments.output.open_statistics(&in_use)?;
     let debugger = arguments.tools.gdb.map(|port| Debugger::for_run(port, say, &machine)).transpose()?;
     // A machine that gdb has stopped would never see the flag.
-    for signal in [SIGINT, SIGTERM].into_iter().filter(|_| debugger.is_none()) {
-        // The first asks for an orderly end; a second, if that takes too long, kills.
-        _ = signal_hook::flag::register_conditional_default(signal, machine.interrupt_flag());
-        _ = signal_hook::flag::register(signal, machine.interrupt_flag());
-    }
+    let interrupt =
+        if debugger.is_none() { Interrupt::setting(&machine.interrupt_flag()) } else { Interrupt::default() };
 
-    let ending =
-        run(&mut machine, &mut tools, debugger, arguments.explain.then(Explainer::default), &mut meter);
+    let shows_progress = !arguments.output.quiet && std::io::stderr().is_terminal();
+    let ending = run(
+        &mut machine,
+        &mut tools,
+        debugger,
+        arguments.explain.then(Explainer::default),
+        &mut meter,
+        shows_progress,
+    );
     show_captured(machine.host().captured(), arguments.output.quiet)?;
     let mut statistics = machine.statistics();
     statistics.region = meter.and_then(|meter| meter.finish(&mut machine).1);
     if let Some(region) = arguments.region.as_ref().filter(|_| statistics.region.is_none()) {
         log::warn!("the guest never entered the region \"{region}\"");
+    }
+    if let (Ok(Ending::Stopped(Limit::Interrupt)), Some(status)) = (&ending, interrupt.exit_status()) {
+        statistics.exit_code = status;
     }
     if !tools.finish(&statistics)? {
         return statistics_file.write(&statistics).map(|()| READER_GONE);
@@ -122,8 +130,7 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
         say(summary::figures(&statistics));
     }
     let written = statistics_file.write(&statistics);
-    let ending = ending?;
-    written.map(|()| ending.exit_status())
+    ending.and(written).map(|()| statistics.exit_code)
 }
 
 fn run(
@@ -132,10 +139,11 @@ fn run(
     mut debugger: Option<Debugger>,
     mut explainer: Option<Explainer>,
     meter: &mut Option<Meter>,
+    shows_progress: bool,
 ) -> Result<Ending, Error> {
     let (log, observers) = (tools.log(), tools.observers());
     if observers.is_empty() && debugger.is_none() && explainer.is_none() && meter.is_none() {
-        return machine.run();
+        return machine.run_showing(summary::progress(shows_progress));
     }
     let relay = &mut Relay::new(observers, machine.symbols().clone());
     let mut ending = None;

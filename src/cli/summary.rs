@@ -1,9 +1,11 @@
 //! A run's statistics, for a person.
 
 use std::fmt::Write;
+use std::time::{Duration, Instant};
 
 use crate::machine::{Detection, Statistics};
 use crate::text::grouped;
+use crate::units::Cycle;
 
 /// Each fault and each detection, in order of time.
 pub fn events(statistics: &Statistics) -> Vec<String> {
@@ -37,6 +39,20 @@ fn detection(detection: &Detection, rolled_back: bool) -> String {
         _ = write!(text, "; rolled back, {} cycles lost", grouped(detection.cycles_lost));
     }
     text
+}
+
+/// Gives a line of progress a few times a second, once a run has lasted long enough to wonder.
+pub fn progress(enabled: bool) -> impl FnMut(u64, Cycle) -> Option<String> {
+    let (started, mut due) = (Instant::now(), Duration::from_secs(2));
+    move |instructions, Cycle(cycle)| {
+        let elapsed = Some(started.elapsed()).filter(|&elapsed| enabled && elapsed >= due)?;
+        due = elapsed + Duration::from_millis(250);
+        let [instructions, cycles] = [instructions, cycle].map(|count| grouped(count / 1_000_000));
+        Some(format!(
+            "reptfd: {instructions} million instructions, {cycles} million cycles, {} s",
+            elapsed.as_secs()
+        ))
+    }
 }
 
 pub fn figures(statistics: &Statistics) -> String {

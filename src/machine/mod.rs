@@ -43,6 +43,9 @@ use protection::Protection;
 /// Rounds between looks at the host's clock and the interrupt flag.
 const HOST_CHECK_INTERVAL: u32 = 1024;
 
+/// Cycles between chances to show progress.
+const PROGRESS_INTERVAL: u64 = 1 << 18;
+
 /// What the checked group runs on.
 #[derive(Clone)]
 enum System {
@@ -97,10 +100,25 @@ pub struct Machine {
 impl Machine {
     /// Runs to the end, with the replay-run on a second host thread where it can have one.
     pub fn run(&mut self) -> Result<Ending, Error> {
+        self.run_showing(|_, _| None)
+    }
+
+    /// Like `run`. Now and then `progress` gets the instructions and the cycle so far, and may
+    /// return a line for the terminal.
+    pub fn run_showing(
+        &mut self,
+        mut progress: impl FnMut(u64, Cycle) -> Option<String>,
+    ) -> Result<Ending, Error> {
         self.protection.iter_mut().for_each(|protection| protection.allow_thread());
         loop {
-            if let Some(ending) = self.run_until(Cycle::NEVER, &mut NoHooks)? {
-                return Ok(ending);
+            if let Some(ending) =
+                self.run_until(self.checked.now + PROGRESS_INTERVAL, &mut NoHooks).transpose()
+            {
+                self.outside.host.status_line.clear();
+                return ending;
+            }
+            if let Some(line) = progress(self.checked.first.instructions(), self.checked.now) {
+                self.outside.host.status_line.show(&line);
             }
         }
     }

@@ -304,6 +304,10 @@ impl Protection {
         else {
             return Ok(None);
         };
+        log::debug!(
+            "segment {} verified at cycle {cycle}; it ran from {started} to {ended}",
+            self.totals.segments
+        );
         self.totals.add(job, &recorded, ended - started);
         recorded.delta.apply(&mut self.verified_memory);
         (self.verified, self.failures) = (checkpoint, 0);

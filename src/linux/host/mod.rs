@@ -8,6 +8,7 @@ mod effects;
 mod files;
 mod overlay;
 mod real;
+mod status_line;
 mod streams;
 mod terminal;
 mod times;
@@ -24,6 +25,7 @@ pub use self::effects::{Answer, Arrival, Effect, Effects, Request};
 pub use self::files::*;
 use self::overlay::Overlay;
 use self::real::RealFiles;
+use self::status_line::StatusLine;
 pub use self::streams::StreamHandle;
 use self::times::GuestTimes;
 use super::Stream;
@@ -98,6 +100,7 @@ pub struct Host {
     answers: Vec<Answer>,
     /// The effects it is given have been carried out already.
     repeats: bool,
+    pub status_line: StatusLine,
 }
 
 impl Default for Host {
@@ -172,6 +175,7 @@ impl Host {
             committed_segment: 0,
             answers: Vec::new(),
             repeats: false,
+            status_line: StatusLine::default(),
         }
     }
 
@@ -204,6 +208,7 @@ impl Host {
             _ if self.repeats => return Ok(()),
             Effect::Output { stream, bytes } => return self.output(stream, bytes),
             Effect::Warning(message) => {
+                self.status_line.clear();
                 self.warn(message);
                 return Ok(());
             }
@@ -219,7 +224,10 @@ impl Host {
     fn output(&mut self, stream: &StreamHandle, bytes: &[u8]) -> Result<(), HostError> {
         let result = match &mut self.world {
             World::Real(_) if self.broken.contains(stream) => Ok(()),
-            World::Real(_) => stream.write_all(bytes),
+            World::Real(_) => {
+                self.status_line.make_way(stream, bytes);
+                stream.write_all(bytes)
+            }
             World::Isolated { files, stdout, stderr } => {
                 let captured = Arc::make_mut(if *stream == StreamHandle::Output(Stream::Stderr) {
                     stderr
@@ -258,6 +266,7 @@ impl Host {
     }
 
     fn answer(&mut self, request: &Request) -> Answer {
+        self.status_line.clear();
         match request {
             Request::Nothing => Answer::Done(Ok(())),
             Request::Input { streams, patience } => Answer::Input(streams::fetch(streams, *patience)),

@@ -1,0 +1,243 @@
+//! Seeded mutations of everything that reptfd parses or executes. None may panic, hang or raise an alarm.
+//!
+//! Each target runs a few cases. `FUZZ_SECONDS` keeps each going for that long instead, from case
+//! `FUZZ_FIRST`; a failure prints the case to start from. Guests run on an isolated host.
+
+use std::fs;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::time::{Duration, Instant};
+
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{RngCore, SeedableRng};
+use reptfd::{Fault, Job, Mode, Scheme, Settings, Site, Statistics};
+
+use crate::common::{exit_status, guest, scratch, text};
+use crate::recordings::{record, replay};
+use crate::{demo, in_checkout};
+
+struct Draws(ChaCha8Rng);
+
+impl Draws {
+    fn below(&mut self, bound: usize) -> usize {
+        self.0.next_u64() as usize % bound.max(1)
+    }
+
+    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.below(choices.len())]
+    }
+
+    /// Near a power of two, where limits are.
+    fn number(&mut self) -> u64 {
+        let bits = self.pick(&[4, 12, 24, 64]);
+        (1u64 << self.below(bits)).wrapping_add_signed(self.pick(&[0, 0, 0, -1, 1]))
+    }
+
+    /// Changes a few places in the first `reach` bytes, and sometimes the length.
+    fn mutate(&mut self, bytes: &mut Vec<u8>, reach: usize) {
+        for _ in 0..1 + self.below(4) {
+            let at = self.below(reach.min(bytes.len()));
+            match self.below(10) {
+                _ if bytes.is_empty() => bytes.push(0),
+                0 => drop(bytes.remove(at)),
+                1 => bytes.insert(at, self.pick(b"\0\xff\x80\n=,.\"[0")),
+                2..5 => bytes[at & !3..]
+                    .iter_mut()
+                    .zip(self.number().to_le_bytes())
+                    .for_each(|(byte, new)| *byte = new),
+                _ => bytes[at] ^= 1 << self.below(8),
+            }
+        }
+    }
+}
+
+fn fuzz(target: &str, usual_cases: u64, case: impl Fn(&mut Draws)) {
+    let variable =
+        |name| std::env::var(name).ok().map(|value: String| value.parse::<u64>().expect("a number"));
+    let (first, started) = (variable("FUZZ_FIRST").unwrap_or(0), Instant::now());
+    let goes_on = |done| {
+        variable("FUZZ_SECONDS")
+            .map_or(done < usual_cases, |most| started.elapsed() < Duration::from_secs(most))
+    };
+    let cases = (0..).take_while(|&done| goes_on(done)).map(|done| {
+        if let Err(panic) =
+            catch_unwind(AssertUnwindSafe(|| case(&mut Draws(ChaCha8Rng::seed_from_u64(first + done)))))
+        {
+            eprintln!("{target} fails with FUZZ_FIRST={}", first + done);
+            resume_unwind(panic);
+        }
+    });
+    eprintln!("{target}: {} cases", cases.count());
+}
+
+fn small_chip() -> Settings {
+    let mut settings = Settings::default();
+    for (key, value) in [
+        ("l2.size", "64KB"),
+        ("l1d.size", "2KB"),
+        ("l1i.size", "2KB"),
+        ("segment", "8192"),
+        ("limit.memory", "64MB"),
+    ] {
+        settings.set(key, value).unwrap();
+    }
+    settings
+}
+
+fn any_mode(draws: &mut Draws, job: Job) -> Job {
+    job.mode(draws.pick(&[Mode::Functional, Mode::Timed, Mode::Protected, Mode::Protected]))
+        .cores(draws.pick(&[1, 2, 4]))
+}
+
+/// Runs a guest that no fault strikes, if it can be run at all.
+fn run_without_alarm(job: Job, instructions: u64) -> Option<Statistics> {
+    let (statistics, _) = job.max_instructions(instructions).run_isolated(b"input\n").ok()?;
+    assert_eq!(statistics.detections(), 0, "{}", statistics.to_json());
+    Some(statistics)
+}
+
+#[test]
+fn settings_files() {
+    let clean = fs::read(in_checkout("tests/formats/settings-1.toml")).unwrap();
+    let folder = scratch();
+    fuzz("settings files", 2000, |draws| {
+        let (mut file, mut settings) = (clean.clone(), Settings::default());
+        draws.mutate(&mut file, usize::MAX);
+        fs::write(folder.path().join("chip.toml"), file).unwrap();
+        match settings.load(&folder.path().join("chip.toml")) {
+            Ok(()) => drop(settings.check()),
+            Err(error) => assert!(error.to_string().contains("chip.toml"), "{error}"),
+        }
+    });
+}
+
+#[test]
+fn chips() {
+    let listing = Settings::default().to_toml();
+    let mut table = String::new();
+    let keys: Vec<String> = (listing.lines().filter(|line| !line.starts_with('#')))
+        .filter_map(|line| {
+            table = line.strip_prefix('[').map_or(table.clone(), |name| name.replace(']', "."));
+            Some(format!("{table}{}", line.split_once(" = ")?.0))
+        })
+        .collect();
+    fuzz("chips", 60, |draws| {
+        let mut settings = small_chip();
+        for _ in 0..40 {
+            let (key, mut changed) = (&keys[draws.below(keys.len())], settings.clone());
+            let value = draws.pick(&["", "", "", "", "true", "false", "xor32"]);
+            let value = if value.is_empty() { draws.number().to_string() } else { value.to_owned() };
+            if changed.set(key, &value).and_then(|()| changed.check()).is_ok() {
+                settings = changed;
+            }
+        }
+        run_without_alarm(any_mode(draws, Job::new(demo()).settings(settings)), 20_000)
+            .expect("the chip is valid");
+    });
+}
+
+#[test]
+fn fault_specifications() {
+    let sites: Vec<Site> = Site::all().collect();
+    fuzz("fault specifications", 150, |draws| {
+        let scheme = draws.pick(&[Scheme::Replay, Scheme::Replay, Scheme::Pair, Scheme::None]);
+        let mut job = Job::new(demo()).cores(draws.pick(&[1, 4])).settings(small_chip()).scheme(scheme);
+        for _ in 0..6 {
+            let mut written = format!("site={},cycle={}", draws.pick(&sites), draws.below(30_000));
+            for key in ["core", "reg", "addr", "bit", "burst", "draw"] {
+                written +=
+                    &if draws.below(6) == 0 { format!(",{key}={}", draws.number()) } else { String::new() };
+            }
+            let mut written = written.into_bytes();
+            if draws.below(4) == 0 {
+                draws.mutate(&mut written, usize::MAX);
+            }
+            if let Ok(fault) = text(&written).parse::<Fault>() {
+                assert_eq!(fault.to_string().parse().as_ref(), Ok(&fault));
+                job = job.inject(fault);
+            }
+        }
+        drop(job.max_instructions(60_000).run_isolated(b""));
+    });
+}
+
+#[test]
+fn programs() {
+    let (clean, folder) = (fs::read(demo()).unwrap(), scratch());
+    fuzz("programs", 200, |draws| {
+        let (mut file, reach) = (clean.clone(), draws.pick(&[64, 300, usize::MAX]));
+        draws.mutate(&mut file, reach);
+        fs::write(folder.path().join("program"), file).unwrap();
+        // Naming a symbol makes it read the symbol table too.
+        let job = Job::new(folder.path().join("program"))
+            .inject("site=gpr,cycle=0x100000000000000,function=stir".parse().unwrap());
+        run_without_alarm(any_mode(draws, job.settings(small_chip())), 20_000);
+    });
+}
+
+#[test]
+fn random_words_under_both_engines() {
+    let (clean, folder) = (fs::read(demo()).unwrap(), scratch());
+    let elf = goblin::elf::Elf::parse(&clean).unwrap();
+    let code =
+        elf.section_headers.iter().find(|section| section.is_executable()).unwrap().file_range().unwrap();
+    fuzz("random words", 100, |draws| {
+        let mut file = clean.clone();
+        for _ in 0..1 + draws.below(12) {
+            let row = draws.pick(reptfd_isa::Op::ALL).row();
+            let word = draws.0.next_u32() & !row.mask | row.bits;
+            file[code.start + 4 * draws.below(code.len() / 4)..][..4].copy_from_slice(&word.to_le_bytes());
+        }
+        fs::write(folder.path().join("program"), file).unwrap();
+        let job = any_mode(draws, Job::new(folder.path().join("program")));
+        let [never, always] = ["1000000000", "0"].map(|threshold| {
+            let mut settings = small_chip();
+            settings.set("jit.threshold", threshold).unwrap();
+            let mut statistics = run_without_alarm(job.clone().settings(settings), 30_000).unwrap();
+            statistics.host_seconds = 0.0;
+            statistics.to_json()
+        });
+        assert_eq!(never, always);
+    });
+}
+
+#[test]
+fn system_calls() {
+    let program = guest("faults/garbage_calls");
+    fuzz("system calls", 40, |draws| {
+        let job = Job::new(&program).arguments([draws.0.next_u32().to_string()]).settings(small_chip());
+        assert!(run_without_alarm(any_mode(draws, job), 3_000_000).unwrap().instructions > 5000);
+    });
+}
+
+/// A chunk of a recording, with a right CRC.
+pub fn chunk(kind: u8, payload: &[u8]) -> Vec<u8> {
+    let packed = zstd::bulk::compress(payload, 1).unwrap();
+    let chunk = [&[kind][..], &(packed.len() as u64).to_le_bytes(), &packed].concat();
+    [&chunk[..], &crc32c::crc32c(&chunk).to_le_bytes()].concat()
+}
+
+#[test]
+fn recordings() {
+    let clean = record("--cores 4 --set l2.size=64KB --set segment=8192 --max-instructions 100000", &demo());
+    let (start, mut rest, mut chunks) = (&clean[..12], &clean[12..], Vec::new());
+    while let [kind, after @ ..] = rest {
+        let length = u64::from_le_bytes(after[..8].try_into().unwrap()) as usize;
+        chunks.push((*kind, zstd::decode_all(&after[8..8 + length]).unwrap()));
+        rest = &after[8 + length + 4..];
+    }
+    fuzz("recordings", 100, |draws| {
+        // Damage behind a right CRC gets as far as the decoders and the replay-run.
+        let (mut chunks, victim) = (chunks.clone(), draws.below(chunks.len()));
+        draws.mutate(&mut chunks[victim].1, usize::MAX);
+        let mut file: Vec<u8> = start
+            .iter()
+            .copied()
+            .chain(chunks.iter().flat_map(|(kind, payload)| chunk(*kind, payload)))
+            .collect();
+        if draws.below(8) == 0 {
+            draws.mutate(&mut file, usize::MAX);
+        }
+        let output = replay("-q", &file);
+        assert!([1, 125].contains(&exit_status(&output)), "{}", text(&output.stderr));
+    });
+}

@@ -1,0 +1,84 @@
+//! A greedy guest is stopped at a stated limit, and what it had done is kept.
+
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::common::{MODES, finish, finish_with_stats, guest, scratch, succeed, text};
+use crate::{assert_ends, command};
+
+#[test]
+fn memory_is_refused_under_a_cap_on_the_hosts() {
+    for mode in MODES {
+        let mut capped = Command::new("bash");
+        capped.args([
+            "-c",
+            "ulimit -v 1500000 && exec \"$@\"",
+            "-",
+            env!("CARGO_BIN_EXE_reptfd"),
+            "--mode",
+            mode,
+        ]);
+        let output =
+            finish(capped.args(["--set", "limit.memory=32MB"]).arg(guest("faults/greedy")).arg("memory"));
+        assert_ends(&output, 125, &["limit.memory", "--set"]);
+    }
+}
+
+#[test]
+fn threads_beyond_the_limit_fail_to_start() {
+    let output = succeed(command("--set limit.threads=20").arg(guest("faults/greedy")).arg("threads"));
+    assert_eq!(text(&output.stdout), "20\n");
+}
+
+#[test]
+fn output_beyond_what_can_be_held_ends_a_segment_and_is_not_lost() {
+    let mut command = command("run --set limit.held_output=100KB");
+    let (output, stats) =
+        finish_with_stats(&mut command, [guest("faults/greedy").as_os_str(), "output".as_ref()]);
+    assert_eq!((output.stdout.len(), output.status.code()), (4 << 20, Some(0)));
+    assert!(stats["segments"].as_u64().unwrap() >= 32);
+}
+
+#[test]
+fn an_endless_guest_is_stopped_by_instructions_or_by_time() {
+    for mode in MODES {
+        for (option, value, ending) in
+            [("--max-instructions", "1000000", "instruction-limit"), ("--timeout", "0.2", "timeout")]
+        {
+            let mut command = command(&format!("run --mode {mode} {option} {value}"));
+            let (output, stats) = finish_with_stats(&mut command, [guest("faults/greedy")]);
+            assert_ends(&output, 125, &[option]);
+            assert_eq!(stats["ending"], ending);
+            if ending == "instruction-limit" {
+                assert!((1_000_000..1_100_000).contains(&stats["instructions"].as_u64().unwrap()));
+                assert_eq!(text(&output.stdout), "spinning\n");
+            }
+        }
+    }
+}
+
+#[test]
+fn an_interrupt_leaves_the_statistics_and_a_recording_that_replays() {
+    for (signal, status) in [(Signal::INT, 130), (Signal::TERM, 143)] {
+        let folder = scratch();
+        let mut run = command("--record recording --stats stats.json");
+        run.arg(guest("faults/greedy"))
+            .current_dir(folder.path())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        let mut child = run.spawn().unwrap();
+        BufReader::new(child.stdout.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
+        kill_process(Pid::from_child(&child), signal).unwrap();
+        assert_ends(&child.wait_with_output().unwrap(), status, &["interrupted"]);
+
+        let stats: serde_json::Value =
+            serde_json::from_slice(&fs::read(folder.path().join("stats.json")).unwrap()).unwrap();
+        assert_eq!((&stats["ending"], &stats["exit_code"]), (&"interrupted".into(), &status.into()));
+        let replay = finish(command("replay recording").current_dir(folder.path()));
+        assert_ends(&replay, 125, &["cut short", &format!("after {} sound segments", stats["segments"])]);
+        assert_eq!(text(&replay.stdout), "spinning\n");
+    }
+}
