@@ -202,7 +202,9 @@ impl Chip {
         slot: Result<Slot, Slot>,
     ) -> Result<Slot, Trap> {
         self.l2.expect(seat.group, self.split(address).0);
-        let executable = self.permit(seat, address, access)?;
+        // Like an L1, the L2 holds only lines that may be loaded.
+        let may_load = access == Access::Load && self.l2.find(seat.group, self.split(address).0).is_some();
+        let executable = !may_load && self.permit(seat, address, access)?;
         let (line, length, limits) = (self.split(address).0, self.line, self.overlap);
         let want = if access == Access::Store { Want::Modified } else { Want::Shared };
         if want == Want::Modified {

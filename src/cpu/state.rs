@@ -1,10 +1,12 @@
 //! One core: its registers, its clock, and how far it has come.
 
 use std::collections::VecDeque;
+use std::mem::offset_of;
 
 use reptfd_isa::Registers;
 
 use super::predictor::Predictor;
+use crate::host_cache::{self, prefetch};
 use crate::units::{CoreId, Cycle, Group};
 
 #[derive(Clone, Debug, Default)]
@@ -87,6 +89,14 @@ impl Cpu {
     /// Whether the core waits for an answer that will never come.
     pub fn is_hung(&self) -> bool {
         self.now() >= Cycle::NEVER
+    }
+
+    /// Tells the host that this core's turn is next.
+    #[inline]
+    pub fn expect_turn(&self) {
+        (0..offset_of!(Cpu, predictor.returns))
+            .step_by(host_cache::LINE)
+            .for_each(|offset| prefetch(self, offset));
     }
 
     /// Must follow any change of `pc` from outside.

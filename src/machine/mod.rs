@@ -146,7 +146,11 @@ impl Machine {
     fn limit_reached(&mut self) -> Option<Limit> {
         let job = &self.job;
         self.rounds = self.rounds.wrapping_add(1);
-        if job.max_instructions.is_some_and(|most| self.checked.first.instructions() >= most) {
+        // A guest can be interrupted for ever without completing an instruction, so those count too.
+        if job
+            .max_instructions
+            .is_some_and(|most| self.checked.first.cpus.iter().map(|cpu| cpu.position).sum::<u64>() >= most)
+        {
             Some(Limit::Instructions)
         } else if self.checked.system.with_memory(|memory| memory.backing().touched())
             > job.settings.memory_limit

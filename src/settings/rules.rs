@@ -48,6 +48,10 @@ impl Settings {
             "each latency includes the one before, so l1d.latency ({l1}), l2.latency ({l2}) and \
              memory.latency ({memory}) must not decrease"
         );
+        require!(
+            self.time_slice > 2 * self.kernel_latency,
+            "kernel.time_slice must be more than twice kernel.latency, or changing threads leaves them no time to run"
+        );
         let nodes = self.noc_width * self.noc_height;
         require!(
             self.uncore_shared || [nodes, l2_banks, self.controllers].iter().all(|n| n.is_multiple_of(2)),

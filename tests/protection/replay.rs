@@ -10,7 +10,7 @@ const OTHER_CHIPS: [&str; 8] = [
     "",
     "--set quantum=1 --set jitter=40",
     "--set quantum=7 --set l1d.size=256 --set l1d.ways=2",
-    "--set quantum=512 --set l2.latency=3 --set l1d.probe_latency=0",
+    "--set span=1024 --set quantum=1024 --set l2.latency=3 --set l1d.probe_latency=0",
     "--set l2.latency=200 --set memory.latency=900 --set jitter=300",
     "--set l2.size=4KB --set l1i.size=512 --set l1d.size=1KB",
     "--set span=16384 --set quantum=16384 --set kernel.latency=1",

@@ -82,6 +82,7 @@ fn an_impossible_chip_gets_the_rule_that_it_breaks() {
     assert_refused("--set l1d.size=1000", &["l1d.size", "x a power of two"]);
     assert_refused("--set span=100", &["shorter than quantum", "set quantum to 100"]);
     assert_refused("--set l2.latency=500", &["must not decrease"]);
+    assert_refused("--set kernel.time_slice=150", &["twice kernel.latency"]);
     assert_refused("--set l2.banks=3", &["l2.banks"]);
     assert_refused("--set l2.size=64GB", &["256MB"]);
     assert_refused("--set uncore.shared=false --set memory.controllers=1", &["even"]);
