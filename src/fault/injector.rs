@@ -93,11 +93,6 @@ impl Injector {
         self.waiting.push(armed);
     }
 
-    /// Whether every fault has landed.
-    pub fn is_spent(&self) -> bool {
-        self.waiting.is_empty() && self.in_chip.is_empty()
-    }
-
     /// Before the group's cores run from `now` to `end`. Without a chip, only cores can be struck.
     #[inline]
     pub fn begin_round(&mut self, now: Cycle, end: Cycle, cpus: &[Cpu], chip: Option<&mut Chip>) {

@@ -85,7 +85,7 @@ pub struct Crash {
 pub struct ThreadView {
     pub tid: u32,
     pub name: String,
-    pub core: Option<CoreId>,
+
     pub state: String,
     /// Stale while the thread is on a core.
     pub registers: Registers,
@@ -248,7 +248,6 @@ impl Kernel {
             ThreadView {
                 tid,
                 name: String::from_utf8_lossy(&thread.name).into_owned(),
-                core,
                 state: if core.is_some() { "running".to_owned() } else { describe_state(thread) },
                 registers: thread.registers.clone(),
             }

@@ -178,7 +178,7 @@ impl Protection {
                         break;
                     }
                 }
-                Err(mismatch) => return Ok(self.detect(job, checked, outside, mismatch)),
+                Err(mismatch) => return Ok(self.detect(job, checked, mismatch)),
             }
         }
         if let Some((core, since)) = checked.first.hung {
@@ -186,7 +186,7 @@ impl Protection {
                 (since + job.settings.watchdog, checked.first.cpus[core.index()].position);
             let mismatch =
                 Mismatch { cause: Cause::Watchdog, cycle, place: Some((core, position..position)) };
-            return Ok((cycle <= end).then(|| self.detect(job, checked, outside, mismatch)).flatten());
+            return Ok((cycle <= end).then(|| self.detect(job, checked, mismatch)).flatten());
         }
         if !matches!(&self.lane, Lane::InStep(redundant) if !redundant.is_idle()) {
             self.skip_idle_time(job, checked);
@@ -334,13 +334,7 @@ impl Protection {
     }
 
     /// Rolls both groups back, or gives up.
-    fn detect(
-        &mut self,
-        job: &Job,
-        checked: &mut Checked,
-        outside: &mut Outside,
-        mismatch: Mismatch,
-    ) -> Option<Ending> {
+    fn detect(&mut self, job: &Job, checked: &mut Checked, mismatch: Mismatch) -> Option<Ending> {
         let noticed = mismatch.cycle.max(checked.now);
         let resumed = noticed + job.settings.rollback_cycles;
         let checkpointed = self.unverified.front().map_or(self.segment_start, |segment| segment.started);
