@@ -15,7 +15,7 @@ pub fn value(kind: Option<ChecksumKind>, sum: &mut u32, value: u64) {
     }
 }
 
-/// Folds a store's address or a branch's destination, which the paper's checksum leaves out.
+/// Folds a branch's destination, or the address of a store or an `ll`. The paper's checksum does not.
 #[inline(always)]
 pub fn address(kind: Option<ChecksumKind>, sum: &mut u32, address: u64) {
     if kind == Some(ChecksumKind::Crc32c) {

@@ -159,6 +159,7 @@ impl<B: Bus + ?Sized, H: Hooks + ?Sized> Environment for Surroundings<'_, B, H> 
     fn load_linked(&mut self, address: u64, size: usize) -> Result<u64, Trap> {
         let value = self.load(address, size)?;
         self.bus.set_link(VirtAddr(address));
+        checksum::address(self.rules.checksum, self.checksum, address);
         Ok(value)
     }
 
@@ -166,6 +167,10 @@ impl<B: Bus + ?Sized, H: Hooks + ?Sized> Environment for Surroundings<'_, B, H> 
         let succeeds = self.conditionals.decide(self.position, self.bus.take_link(VirtAddr(address)));
         if succeeds {
             self.store(address, size, value)?;
+        } else {
+            // The replay-run is told to fail too, so only the addresses of the `ll` and the `sc` can
+            // show that a fault is what makes this one fail for ever.
+            checksum::address(self.rules.checksum, self.checksum, address);
         }
         Ok(succeeds)
     }

@@ -146,3 +146,19 @@ fn faults_keep_to_a_function_a_range_of_cycles_and_their_weights() {
     assert!(text(&weighted.stdout).contains("a random bit in use"));
     assert!(lab.rows("bits").iter().all(|row| row["site"] == "dram"));
 }
+
+#[test]
+fn a_fault_that_makes_an_sc_fail_for_ever_is_caught() {
+    let lab = Lab::with("campaign/linked");
+    // The first moves the `sc` to another line, and the second turns the `ll` into an `lb`.
+    for aim in ["conditional_store,bit=8", "linked_load,bit=30"] {
+        let fault = format!("site=l1i,cycle=100000,group=checked,addr={aim}");
+        let run = |scheme| {
+            finish(&mut lab.reptfd(&format!(
+                "--isolated --scheme {scheme} --inject {fault} --max-instructions 2000000 ./guest"
+            )))
+        };
+        assert_says(&run("none"), 125, &["instruction-limit"]);
+        assert_says(&run("replay"), 0, &["rollbacks 1"]);
+    }
+}
