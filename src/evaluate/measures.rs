@@ -91,7 +91,7 @@ impl Measure {
         Measure { paper: Some(mean), water, ..self }
     }
 
-    pub const OVERHEAD: Measure = Measure::new("overhead", "Overhead", OF_BASELINE, |it| {
+    const OVERHEAD: Measure = Measure::new("overhead", "Overhead", OF_BASELINE, |it| {
         Some(it.cost(it.counted.first_run_cycles.max(it.counted.replay_cycles)) - 100.0)
     })
     .in_paper(4.76, Some(0.16));
@@ -130,7 +130,7 @@ impl Measure {
     });
 
     /// These add up to the overhead.
-    pub const OVERHEAD_PARTS: [Measure; 4] = [
+    const OVERHEAD_PARTS: [Measure; 4] = [
         Measure::SHARING,
         Measure::new("grants", "Waiting for grants", OF_BASELINE, |it| {
             it.share_of_delay(it.counted.stall_cycles)
@@ -148,7 +148,7 @@ impl Measure {
     });
 
     /// These add up to the end-to-end cost, but for the last checkpoint, which overlaps the lag.
-    pub const END_TO_END_PARTS: [Measure; 4] = [
+    const END_TO_END_PARTS: [Measure; 4] = [
         Measure::SHARING,
         Measure::new("checkpoints", "Checkpoints", OF_BASELINE, |it| {
             Some(it.cost(it.counted.checkpoint_cycles))
@@ -159,10 +159,13 @@ impl Measure {
         }),
     ];
 
-    pub const INPUT_LOG: Measure =
-        Measure::new("input_log", "Input log", "bytes per 1,000 instructions", |it| {
-            it.per(1e3, it.counted.input_log_bytes)
-        });
+    /// Each cost with its parts.
+    pub const SPLITS: [(Measure, [Measure; 4]); 2] =
+        [(Measure::OVERHEAD, Measure::OVERHEAD_PARTS), (Measure::END_TO_END, Measure::END_TO_END_PARTS)];
+
+    const INPUT_LOG: Measure = Measure::new("input_log", "Input log", "bytes per 1,000 instructions", |it| {
+        it.per(1e3, it.counted.input_log_bytes)
+    });
 
     /// Each once, the paper's first.
     pub fn all() -> impl Iterator<Item = Measure> {

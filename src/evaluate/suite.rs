@@ -132,8 +132,9 @@ impl Program {
             }
             None => Region::default(),
         };
+        let name = optional("name")?.filter(|name| !name.is_empty());
         Ok(Program {
-            name: optional("name")?.unwrap_or_else(|| file.to_string_lossy().into_owned()),
+            name: name.unwrap_or_else(|| file.to_string_lossy().into_owned()),
             folder: optional("folder")?.unwrap_or_default(),
             stdin: optional("stdin")?,
             region,

@@ -54,20 +54,18 @@ impl Report<'_> {
     }
 
     pub(super) fn cost_charts(&self) -> [Named; 2] {
-        [(Measure::OVERHEAD, Measure::OVERHEAD_PARTS), (Measure::END_TO_END, Measure::END_TO_END_PARTS)].map(
-            |(total, parts)| {
-                let mean = |program, part| {
-                    self.spread(self.base(), program, Scope::Region, part).map_or(0.0, |it| it.mean)
-                };
-                let row = |(label, program)| (label, parts.map(|part| mean(program, part)).to_vec());
-                let rows: Vec<_> = self.rows().map(row).collect();
-                let title = format!("{}, by cause", total.title);
-                (
-                    format!("{}_parts", total.key),
-                    stacked(&title, total.unit, &series(parts.map(|it| it.title)), &rows),
-                )
-            },
-        )
+        Measure::SPLITS.map(|(total, parts)| {
+            let mean = |program, part| {
+                self.spread(self.base(), program, Scope::Region, part).map_or(0.0, |it| it.mean)
+            };
+            let row = |(label, program)| (label, parts.map(|part| mean(program, part)).to_vec());
+            let rows: Vec<_> = self.rows().map(row).collect();
+            let title = format!("{}, by cause", total.title);
+            (
+                format!("{}_parts", total.key),
+                stacked(&title, total.unit, &series(parts.map(|it| it.title)), &rows),
+            )
+        })
     }
 
     pub(super) fn cpi_chart(&self) -> Named {

@@ -46,8 +46,9 @@ impl Report<'_> {
 
         heading(&mut page, "Where the time goes", COSTS);
         page.push(charts(self.cost_charts()));
-        let costs = Measure::all().filter(|it| it.unit == Measure::OVERHEAD.unit);
-        self.add_tables(&mut page, &costs.collect::<Vec<_>>());
+        for (total, parts) in Measure::SPLITS {
+            self.add_tables(&mut page, &[&[total], &parts[..]].concat());
+        }
 
         self.sweeps().for_each(|sweep| self.add_sweep(&mut page, &sweep));
 
