@@ -32,7 +32,7 @@ pub fn describe_ending(ending: &Ending, machine: &mut Machine) -> Option<String>
             .to_owned(),
         Ending::Stopped(Limit::Instructions) => "stopped at the limit set by --max-instructions".to_owned(),
         Ending::Stopped(Limit::Cycles) => {
-            "stopped: the guest has slept or run past the end of the clock".to_owned()
+            "stopped at the limit set by --max-cycles, or at the end of the clock".to_owned()
         }
         Ending::Stopped(Limit::Memory) => {
             "stopped: the guest has touched more memory than limit.memory; raise it with --set".to_owned()
