@@ -107,8 +107,14 @@ mod files {
     like_qemu! { files:
         append descriptor_flags directories duplicates epoll event_counter file_system_status ioctls
         links_and_renames locks open_flags permissions_and_times pipe_between_threads pipes polling
-        positioned_io read_back seek_and_truncate selecting send_file stat_family terminal vectored_io
-        working_directory
+        positioned_io read_back reopen seek_and_truncate selecting send_file stat_family terminal
+        vectored_io working_directory
+    }
+
+    /// QEMU lacks some of these calls, and ignores some of these arguments.
+    #[test]
+    fn rare_arguments() {
+        Case::new(guest("tests/files/rare_arguments")).prints("none was ignored\n");
     }
 
     #[test]

@@ -6,7 +6,7 @@ use super::coherence::Transaction;
 use super::footprint::Place;
 use super::protocol::{Unanswered, Want};
 use super::{Chip, Seat};
-use crate::cpu::{Bus, HitTable, Inspect, Issue, LineState, LostCode, Slot};
+use crate::cpu::{Bus, HitTable, Inspect, Issue, LineState, Link, LostCode, Slot};
 use crate::memory::pieces;
 use crate::units::{CoreId, Cycle, LineAddr, TICKS_PER_CYCLE, VirtAddr};
 
@@ -50,11 +50,21 @@ impl Bus for CoreBus<'_> {
     }
 
     fn set_link(&mut self, address: VirtAddr) {
-        self.chip.core(self.seat).link = Some(self.chip.split(address).0);
+        let line = Some(self.chip.split(address).0);
+        self.chip.group(self.seat.group).reserving |= self.seat.core.bit();
+        let caches = self.chip.core(self.seat);
+        (caches.link, caches.reservation) = (line, line);
     }
 
-    fn take_link(&mut self, address: VirtAddr) -> bool {
-        self.chip.core(self.seat).link.take() == Some(self.chip.split(address).0)
+    fn take_link(&mut self, address: VirtAddr) -> Link {
+        let (line, caches) = (Some(self.chip.split(address).0), self.chip.core(self.seat));
+        let link = match (caches.link == line, caches.reservation == line) {
+            (true, _) => Link::Held,
+            (false, true) => Link::Lapsed,
+            (false, false) => Link::Broken,
+        };
+        self.chip.break_link(self.seat);
+        link
     }
 
     #[inline(always)]
@@ -101,7 +111,9 @@ impl Chip {
     }
 
     pub fn break_link(&mut self, seat: Seat) {
-        self.core(seat).link = None;
+        self.group(seat.group).reserving &= !seat.core.bit();
+        let caches = self.core(seat);
+        (caches.link, caches.reservation) = (None, None);
     }
 
     #[inline(always)]
@@ -209,6 +221,7 @@ impl Chip {
         let want = if access == Access::Store { Want::Modified } else { Want::Shared };
         if want == Want::Modified {
             let group = self.group(seat.group);
+            group.break_reservations(seat.core, line);
             group.written.iter_mut().for_each(|written| written.insert(line));
             if executable && group.code.remove(line) {
                 group.drop_code(&[line], VirtAddr(line.0)..VirtAddr(line.0 + length));

@@ -19,6 +19,8 @@ pub struct CoreCaches {
     pub lost_code: LostCode,
     /// The line of the last `ll`, until it leaves the L1.
     pub link: Option<LineAddr>,
+    /// The same line, until another core stores to it, wherever it is by then.
+    pub reservation: Option<LineAddr>,
     pub overlap: Overlap,
     pub node: usize,
     pub statistics: CacheStatistics,
@@ -34,6 +36,8 @@ pub struct GroupState {
     pub code: LineSet,
     pub cam: Cam,
     pub jitter: Jitter,
+    /// The cores that may have a reservation.
+    pub reserving: u32,
     /// Only while a footprint is being taken.
     pub tracker: Option<Box<Tracker>>,
 }
@@ -50,6 +54,7 @@ impl GroupState {
             l1i: L1i::new(settings),
             lost_code: LostCode::default(),
             link: None,
+            reservation: None,
             overlap: Overlap::default(),
             node,
             statistics: CacheStatistics::default(),
@@ -62,6 +67,7 @@ impl GroupState {
             written: None,
             code: LineSet::default(),
             jitter: Jitter::new(seed, &format!("{group} misses")),
+            reserving: 0,
             tracker: None,
         }
     }
@@ -71,7 +77,7 @@ impl GroupState {
             core.l1d.slots().for_each(|slot| core.l1d.invalidate(slot));
             core.l1i.clear();
             core.lost_code.add_everything();
-            core.link = None;
+            (core.link, core.reservation) = (None, None);
             core.overlap = Overlap::default();
         }
         self.memory.clone_from(memory);
@@ -87,6 +93,14 @@ impl GroupState {
         self.cam.keep(core, line, caches.l1d.stamps(slot));
         caches.link.take_if(|link| *link == line);
         caches.l1d.invalidate(slot);
+    }
+
+    /// `core` is about to own `line`.
+    #[inline]
+    pub fn break_reservations(&mut self, core: CoreId, line: LineAddr) {
+        for other in CoreId::each(self.reserving & !core.bit()) {
+            self.cores[other.index()].reservation.take_if(|reserved| *reserved == line);
+        }
     }
 
     /// Takes lines out of every instruction cache, and returns whether there were any.

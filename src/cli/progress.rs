@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 
+use super::interrupt::Interrupt;
 use crate::campaign::Monitor;
 
 const COUNTING: &str = "{msg:>16} {wide_bar} {human_pos}/{human_len}, {eta} left";
@@ -20,13 +20,7 @@ impl Progress {
     /// A spinner, until there is something to `count`.
     pub fn new(quiet: bool) -> Progress {
         let interrupted = Arc::new(AtomicBool::new(false));
-        for signal in [SIGINT, SIGTERM] {
-            // The first asks for an orderly end; a second, if that takes too long, kills.
-            _ = signal_hook::flag::register_conditional_default(signal, interrupted.clone());
-            _ = signal_hook::flag::register(signal, interrupted.clone());
-        }
-        // With a handler, a limit on file size is an error like a full disk, and not the end.
-        _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
+        Interrupt::setting(&interrupted);
         let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
         bar.enable_steady_tick(Duration::from_millis(200));
         Progress { bar: bar.with_finish(ProgressFinish::AndClear), interrupted }

@@ -64,6 +64,10 @@ impl CodeCache {
         self.by_start.get(&start)?.first().copied()
     }
 
+    pub fn is_resident(&self, id: BlockId, fetcher: u64) -> bool {
+        self.resident[id] & fetcher != 0
+    }
+
     pub fn residency_address(&self, id: BlockId) -> u64 {
         std::ptr::from_ref(&self.resident[id]).expose_provenance() as u64
     }

@@ -156,7 +156,9 @@ impl Engine {
 
             translates &=
                 !hooks.breakpoints().iter().any(|at| (start..block.address_of(block.len())).contains(at));
+            // In a tiny instruction cache a block can evict its own first line.
             if translates
+                && self.code.is_resident(id, bus.fetcher())
                 && let Some(translator) = &mut self.translator
                 && let Some(ran) = translator.run(id, &self.code, cpu, bus, budget)
             {

@@ -6,7 +6,7 @@
 
 use reptfd_isa::{Access, Trap};
 
-use super::{Bus, HitTable, Inspect, Issue, LostCode, Peek};
+use super::{Bus, HitTable, Inspect, Issue, Link, LostCode, Peek};
 use crate::memory::{LineSet, MapChange, Mappings, Memory, PAGE_SIZE, pieces};
 use crate::units::{LineAddr, VirtAddr};
 
@@ -182,8 +182,8 @@ impl Bus for FlatMemory {
         self.link = Some(address);
     }
 
-    fn take_link(&mut self, address: VirtAddr) -> bool {
-        self.link.take() == Some(address)
+    fn take_link(&mut self, address: VirtAddr) -> Link {
+        if self.link.take() == Some(address) { Link::Held } else { Link::Lapsed }
     }
 
     #[inline]

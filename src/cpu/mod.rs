@@ -21,7 +21,7 @@ mod line_table;
 mod predictor;
 mod state;
 
-pub use bus::{Bus, HitTable, Issue, LostCode};
+pub use bus::{Bus, HitTable, Issue, Link, LostCode};
 pub use cost::Dependences;
 pub use engine::{Budget, Engine, EngineKind, Profile, Stop};
 pub use flat::FlatMemory;

@@ -5,6 +5,7 @@ use std::mem::offset_of;
 
 use reptfd_isa::Registers;
 
+use super::Link;
 use super::predictor::Predictor;
 use crate::host_cache::{self, prefetch};
 use crate::units::{CoreId, Cycle, Group};
@@ -53,20 +54,21 @@ pub enum Conditionals {
     Free,
     /// The link decides, and the position of each failure is noted.
     Recorded(Vec<u64>),
-    /// Those at these positions fail and all others succeed.
+    /// Those at these positions fail. The others succeed, unless another core's store came between:
+    /// then a fault let the first-run's succeed, and to follow it would hide that.
     Dictated(VecDeque<u64>),
 }
 
 impl Conditionals {
-    pub(super) fn decide(&mut self, position: u64, link_holds: bool) -> bool {
+    pub(super) fn decide(&mut self, position: u64, link: Link) -> bool {
         match self {
-            Conditionals::Recorded(failures) if !link_holds => failures.push(position),
+            Conditionals::Recorded(failures) if link != Link::Held => failures.push(position),
             Conditionals::Dictated(failures) => {
-                return failures.pop_front_if(|next| *next == position).is_none();
+                return failures.pop_front_if(|next| *next == position).is_none() && link != Link::Broken;
             }
             Conditionals::Free | Conditionals::Recorded(_) => {}
         }
-        link_holds
+        link == Link::Held
     }
 }
 

@@ -167,7 +167,7 @@ impl Protection {
         }
         checked.now = end;
 
-        while let Some(verdict) = self.next_verdict(checked, now, end, hooks) {
+        while let Some(verdict) = self.next_verdict(job, checked, now, end, hooks) {
             match verdict {
                 Ok(cycle) => {
                     let is_edge = self.unverified.front().is_some_and(|segment| segment.is_edge);
@@ -277,16 +277,22 @@ impl Protection {
 
     fn next_verdict(
         &mut self,
+        job: &Job,
         checked: &mut Checked,
         now: Cycle,
         end: Cycle,
         hooks: &mut dyn Hooks,
     ) -> Option<Verdict> {
+        // A long sleep may be a fault's doing, so it too waits for the verdicts.
+        let is_working = |checked: &Checked| {
+            checked.first.hung.is_none()
+                && checked.first.next_activity() <= self.segment_start + job.settings.segment
+        };
         match &mut self.lane {
             Lane::InStep(redundant) => redundant.sharing(&mut checked.first.engine, |redundant| {
                 redundant.round(now, end, checked.system.chip(), hooks)
             }),
-            Lane::Apart(_) if matches!(self.phase, Phase::Running) && checked.first.hung.is_none() => None,
+            Lane::Apart(_) if matches!(self.phase, Phase::Running) && is_working(checked) => None,
             Lane::Apart(apart) => apart.next_verdict(),
         }
     }

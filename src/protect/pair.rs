@@ -9,7 +9,9 @@ use reptfd_isa::Trap;
 
 use super::{ChipGroup, GroupMemory};
 use crate::chip::Cam;
-use crate::cpu::{Budget, Bus, Cpu, Engine, FlatMemory, HitTable, Hooks, Inspect, Issue, LostCode, Stop};
+use crate::cpu::{
+    Budget, Bus, Cpu, Engine, FlatMemory, HitTable, Hooks, Inspect, Issue, Link, LostCode, Stop,
+};
 use crate::memory::{MapChange, Memory};
 use crate::units::{LineAddr, VirtAddr};
 
@@ -36,7 +38,7 @@ impl<B: Bus, F: FnMut(u64) -> u64> Bus for Tapped<'_, B, F> {
         self.bus.set_link(address);
     }
 
-    fn take_link(&mut self, address: VirtAddr) -> bool {
+    fn take_link(&mut self, address: VirtAddr) -> Link {
         self.bus.take_link(address)
     }
 

@@ -44,6 +44,13 @@ fn output_cycles_and_every_counter_are_the_same() {
 }
 
 #[test]
+fn a_loop_that_does_not_fit_the_instruction_cache_takes_the_same_time() {
+    let options = |engine| format!("--mode timed --set l1i.size=128 {engine}");
+    let with = |engine| everything_but_speed(run(&options(engine), &guest("timing/kernels"), "dependent"));
+    assert_eq!(with("--engine jit"), with("--engine interpreter"));
+}
+
+#[test]
 fn the_logs_are_the_same() {
     for ((name, arguments), checksum) in guests().zip(["crc32c", "crc32c", "xor32"].into_iter().cycle()) {
         let with = |engine| {

@@ -89,6 +89,29 @@ fn a_lost_message_is_found_by_the_watchdog() {
 }
 
 #[test]
+fn an_sc_that_succeeds_because_its_invalidation_went_astray_is_caught() {
+    let program = guest("faults/atomic_counter");
+    let probe = run("--inject site=gpr,cycle=0,function=count,reg=k0,group=checked", &program, "");
+    let counting = probe.stats["faults"][0]["cycle"].as_u64().unwrap() + 20_000;
+    let caught = (0..20).filter(|step| {
+        let fault =
+            format!("site=noc-misroute,message=invalidate,addr=counter,cycle={}", counting + 499 * step);
+        let run = run(&format!("--inject {fault},group=checked"), &program, "");
+        assert_eq!(run.result(), (0, "12000\n"), "{}", run.stderr);
+        run.count("rollbacks") > 0
+    });
+    assert!(caught.count() > 0);
+}
+
+#[test]
+fn a_sleep_that_a_fault_made_long_is_undone_before_it_is_slept() {
+    for uncore in ["", "--set uncore.shared=false"] {
+        let run = recovers("faults/nap", uncore, &["site=dram,addr=nap,bit=10,cycle=10".into()]);
+        assert!(run.count("cycles") < 1_000_000, "{}", run.stderr);
+    }
+}
+
+#[test]
 fn a_second_fault_during_re_execution_is_undone_too() {
     let fault = |cycle| format!("site=gpr,reg=s0,cycle={cycle}");
     let first = fault(in_quiet_time("faults/latent"));

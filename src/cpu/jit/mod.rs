@@ -191,6 +191,12 @@ impl Translator {
         let target = self.target(hit_table);
         let output = Emitter::new(&target, &region, code, &mut self.sites, self.arena.next()).emit();
         self.arena.append(&output.bytes);
+        let length = output.blocks.iter().map(|&(id, _)| code.block(id).len()).sum::<usize>();
+        log::trace!(
+            "translated {length} instructions from {:#x} into {} bytes",
+            code.block(id).start,
+            output.bytes.len()
+        );
 
         for (destination, jump) in output.links {
             self.links.entry(destination).or_default().push(jump);

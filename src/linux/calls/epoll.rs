@@ -56,7 +56,13 @@ impl Entry<'_> {
         if interest.is_spent {
             return 0;
         }
-        let events = self.readiness(interest.file, interest.events, watched, depth);
+        // In `poll`, MIPS gives this the number of POLLOUT; in epoll it has one of its own.
+        const EPOLLOUT: u32 = 0x4;
+        const EPOLLWRNORM: u32 = 0x100;
+        let wanted = interest.events | if interest.events & EPOLLWRNORM == 0 { 0 } else { EPOLLOUT };
+        let ready = self.readiness(interest.file, wanted, watched, depth);
+        let writable = if ready & EPOLLOUT == 0 { 0 } else { interest.events & (EPOLLOUT | EPOLLWRNORM) };
+        let events = ready & !EPOLLOUT | writable;
         if interest.events & EPOLLET == 0 || interest.is_stirred { events } else { 0 }
     }
 

@@ -182,7 +182,10 @@ impl Entry<'_> {
             }
             link = next;
         }
-        if in_progress != 0 {
+        if in_progress != 0 && in_progress & 1 == 0 && self.read_u32(word(in_progress))? & OWNER == 0 {
+            // The thread had unlocked it, and may not have woken anyone yet.
+            self.futex_wake(word(in_progress), 1, ANY_WAITER);
+        } else if in_progress != 0 {
             self.abandon(word(in_progress), in_progress & 1 != 0)?;
         }
         Ok(())

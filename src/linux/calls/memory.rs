@@ -231,7 +231,9 @@ impl Entry<'_> {
     }
 
     pub(super) fn madvise(&mut self, start: VirtAddr, length: u64, advice: u32) -> CallResult {
+        const MADV_REMOVE: u32 = 9;
         require(matches!(advice, 0..=4 | 8..=25), Errno::EINVAL)?;
+        require(advice != MADV_REMOVE, Errno::EOPNOTSUPP)?;
         let range = self.mapped_range(start, length)?;
         if matches!(advice, MADV_DONTNEED | MADV_DONTNEED_LOCKED) {
             for piece in self.mappings_within(range) {

@@ -26,7 +26,7 @@ use self::paths::{AT_FDCWD, AT_REMOVEDIR, AT_SYMLINK_NOFOLLOW};
 use super::buffers::Buffers;
 use super::descriptors::flags::{O_CREAT, O_TRUNC, O_WRONLY};
 use super::entry::{A0, CallResult, Entry, V0};
-use super::errno::Errno;
+use super::errno::{Errno, require};
 use super::thread::PID;
 use crate::units::VirtAddr;
 
@@ -80,6 +80,11 @@ impl Entry<'_> {
             pread64 => self.read(a as i32, &buffer(), Some(d)),
             pwrite64 => self.write(a as i32, &buffer(), Some(d)),
             readv | writev | preadv | pwritev | preadv2 | pwritev2 => {
+                const RWF_HIPRI: u32 = 1;
+                require(
+                    !matches!(call, preadv2 | pwritev2) || f as u32 & !RWF_HIPRI == 0,
+                    Errno::EOPNOTSUPP,
+                )?;
                 let buffers = self.read_vector(VirtAddr(b), c)?;
                 let positioned =
                     matches!(call, preadv | pwritev) || (matches!(call, preadv2 | pwritev2) && d != u64::MAX);

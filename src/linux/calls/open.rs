@@ -90,7 +90,14 @@ impl Entry<'_> {
     /// Opens `/dev/fd/N`. A file starts again from its beginning; anything else is shared.
     fn reopen(&mut self, fd: Fd, flags: u32) -> CallResult {
         let open = self.kernel.descriptors.get(fd)?;
+        let is_still_named = |file: &FileHandle| {
+            self.host.files().metadata(&file.path, true).is_ok_and(|named| named.id == file.id)
+        };
         match &open.object {
+            Object::Location(path) => self.open_on_host(path.to_path_buf(), flags, 0),
+            Object::File(file) if is_still_named(file) => {
+                self.open_on_host(file.path.to_path_buf(), flags, 0)
+            }
             Object::File(file) if !writes(flags) && open.is_readable() => {
                 self.install(Object::File(file.clone()), flags)
             }

@@ -155,7 +155,11 @@ impl Entry<'_> {
         except: VirtAddr,
         timeout: VirtAddr,
     ) -> CallResult {
-        let duration = self.read_optional(timeout)?.map(from_timeval).transpose()?;
+        let carry = |[seconds, micros]: [u64; 2]| match micros as i64 {
+            ..0 => [seconds, micros],
+            _ => [seconds.wrapping_add(micros / 1_000_000), micros % 1_000_000],
+        };
+        let duration = self.read_optional(timeout)?.map(carry).map(from_timeval).transpose()?;
         let deadline = self.deadline(duration);
         let result = self.select_until(count, [read, write, except], deadline);
         self.report_time_left(&result, timeout, timeval(self.time_until(deadline)));

@@ -247,11 +247,13 @@ impl Entry<'_> {
             Trap::Misaligned { address, .. } => {
                 (SignalInfo::from_fault(Signal::BUS, BUS_ADRALN, address), Some(address))
             }
-            Trap::Break(_) => (by_code(SignalInfo::from_fault(Signal::TRAP, TRAP_BRKPT, pc)), None),
+            Trap::Break(_) => (by_code(SignalInfo::from_fault(Signal::TRAP, TRAP_BRKPT, 0)), None),
             Trap::Conditional(_) => (by_code(SignalInfo::from_kernel(Signal::TRAP)), None),
             Trap::IntegerOverflow => (SignalInfo::from_fault(Signal::FPE, FPE_INTOVF, pc), None),
             Trap::FloatingPoint => {
-                let causes = self.clear_enabled_causes();
+                // Linux names the gravest cause, enabled or not.
+                let causes = self.port.registers().fcsr.get();
+                self.clear_enabled_causes();
                 let code = FLOAT_CAUSES
                     .iter()
                     .find(|&&(bit, _)| causes & bit != 0)
