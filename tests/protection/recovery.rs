@@ -92,7 +92,7 @@ fn a_lost_message_is_found_by_the_watchdog() {
 fn an_sc_that_succeeds_because_its_invalidation_went_astray_is_caught() {
     let program = guest("faults/atomic_counter");
     let probe = run("--inject site=gpr,cycle=0,function=count,reg=k0,group=checked", &program, "");
-    let counting = probe.stats["faults"][0]["cycle"].as_u64().unwrap() + 20_000;
+    let counting = probe.stats["faults"][0]["cycle"].as_u64().unwrap() + 2000;
     let caught = (0..20).filter(|step| {
         let fault =
             format!("site=noc-misroute,message=invalidate,addr=counter,cycle={}", counting + 499 * step);
