@@ -49,13 +49,13 @@ impl Chart {
         let (width, mut x, mut y) = (self.width as usize, 10, 2 * LINE_HEIGHT + height.unwrap_or(0usize));
         let mut legend = String::new();
         for (name, colour) in &self.legend {
-            let (name, top) = (shortened(name), |y: usize| y - 10);
+            let top = |y: usize| y - 10;
             let length = 26 + LETTER_WIDTH * name.chars().count();
             if x + length > width {
                 (x, y) = (10, y + LINE_HEIGHT);
             }
             _ = write!(legend, r#"<rect x="{x}" y="{}" width="10" height="10" fill="{colour}"/>"#, top(y));
-            _ = writeln!(legend, r#"<text x="{}" y="{y}">{}</text>"#, x + 14, escaped(&name));
+            _ = writeln!(legend, r#"<text x="{}" y="{y}">{}</text>"#, x + 14, escaped(name));
             x += length;
         }
         format!(
