@@ -166,7 +166,7 @@ impl OutputOptions {
     /// `in_use` are files that it must not replace.
     pub fn open_statistics(&self, in_use: &[&Path]) -> Result<StatisticsFile, Error> {
         let open = |path: &PathBuf| {
-            refuse_to_replace("--stats", path, in_use)?;
+            refuse_to_replace(path, in_use)?;
             File::create(path).map(|file| (path.clone(), file)).map_err(|e| cannot_write(path, e))
         };
         Ok(StatisticsFile(self.stats.as_ref().map(open).transpose()?))
@@ -181,14 +181,11 @@ impl StatisticsFile {
 }
 
 /// Keeps an output file from overwriting one that the command needs.
-pub fn refuse_to_replace(option: &str, output: &Path, in_use: &[&Path]) -> Result<(), Error> {
+pub fn refuse_to_replace(output: &Path, in_use: &[&Path]) -> Result<(), Error> {
     let identity =
         |path: &Path| path.metadata().ok().filter(Metadata::is_file).map(|file| (file.dev(), file.ino()));
     match identity(output).is_some_and(|own| in_use.iter().any(|other| identity(other) == Some(own))) {
-        true => Err(Error::new(format!(
-            "{} is in use by this command; give {option} another file",
-            output.display()
-        ))),
+        true => Err(Error::new(format!("{} is in use by this run; write to another file", output.display()))),
         false => Ok(()),
     }
 }

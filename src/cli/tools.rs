@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 
-use super::options::QEMU;
+use super::options::{QEMU, refuse_to_replace};
 use super::say;
 use crate::debug::{
     Category, Filter, Format, Groups, Log, Profile, Timeline, Tracer, address_range, cycle_range,
@@ -102,15 +102,7 @@ impl ToolOptions {
         settings: &Settings,
         inputs: &[&Path],
     ) -> Result<Tools, Error> {
-        let create = |path: &PathBuf| match path.canonicalize() {
-            Ok(real) if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) => {
-                Err(Error::new(format!(
-                    "{} is in use by this run; write the trace to another file",
-                    path.display()
-                )))
-            }
-            _ => Log::create(path),
-        };
+        let create = |path: &PathBuf| refuse_to_replace(path, inputs).and_then(|()| Log::create(path));
         let mut categories = self.categories.clone();
         categories.retain(|&category| category != Category::Plugin);
         categories.extend(self.strace.then_some(Category::Syscall));
