@@ -11,7 +11,7 @@ use crate::memory::{LineSet, MapChange, Mappings, Memory, PAGE_SIZE, pieces};
 use crate::units::{LineAddr, VirtAddr};
 
 /// In each of the two tables.
-pub(super) const ENTRIES: usize = 1 << 14;
+pub(super) const ENTRIES: usize = 1 << 16;
 
 #[derive(Clone, Copy)]
 #[repr(C)]
@@ -111,7 +111,7 @@ impl FlatMemory {
         Ok(())
     }
 
-    /// Enters the page for loads, and for stores if one has just been made.
+    /// Enters the page for loads, and for stores too if one is being made.
     fn enter(&mut self, address: VirtAddr, stored: bool) {
         let (Some(entries), Some(page)) = (&mut self.entries, self.memory.page(address)) else { return };
         let start = address.0 & !(PAGE_SIZE - 1);
@@ -169,6 +169,16 @@ impl Bus for FlatMemory {
         self.write(address, &value.to_le_bytes()[..size]);
         self.enter(address, true);
         Ok(())
+    }
+
+    fn refill(&mut self, _: Issue<'_>, address: VirtAddr, access: Access) -> bool {
+        let is_store = access == Access::Store;
+        let enters = self.memory.page_for(address, access).is_some()
+            && !(is_store && self.fetched.has_any_in_page_of(address));
+        if enters {
+            self.enter(address, is_store);
+        }
+        enters
     }
 
     fn fetch(&mut self, _: Issue<'_>, address: VirtAddr) -> Result<u32, Trap> {

@@ -21,21 +21,23 @@ static ZEROS: Bytes = [0; PAGE_SIZE as usize];
 
 #[derive(Clone, Debug)]
 pub struct Page {
-    /// `None` until the first write.
-    bytes: Option<Arc<Bytes>>,
+    /// `None` until the first write. Boxed, since with the counts beside them the bytes would take
+    /// an allocator's next size up, a quarter more.
+    #[allow(clippy::redundant_allocation)]
+    bytes: Option<Arc<Box<Bytes>>>,
     pub permissions: Permissions,
 }
 
 impl Page {
     pub fn bytes(&self) -> &Bytes {
-        self.bytes.as_deref().unwrap_or(&ZEROS)
+        self.bytes.as_deref().map_or(&ZEROS, |bytes| bytes)
     }
 
     #[inline]
     pub fn bytes_mut(&mut self) -> &mut Bytes {
-        let bytes = self.bytes.get_or_insert_with(|| Arc::new(ZEROS));
+        let bytes = self.bytes.get_or_insert_with(|| Arc::new(Box::new(ZEROS)));
         if Arc::strong_count(bytes) != 1 {
-            return Arc::make_mut(bytes);
+            return Arc::<Box<Bytes>>::make_mut(bytes);
         }
         // `make_mut` would lock the bus for weak references, and stall every prefetch in flight.
         fence(Ordering::Acquire);
