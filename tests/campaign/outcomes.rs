@@ -113,7 +113,7 @@ fn timing_noise_stops_the_campaign_until_the_advice_is_taken() {
         ("time", ["- Total time: ", "add: --ignore "]),
         ("order", ["takes turn", "add: --unordered"]),
         ("rounding", ["+ sum ", "--tolerance 1e-"]),
-        ("time,order,rounding", ["--unordered", "--tolerance"]),
+        ("time,order", ["--ignore ", "--unordered"]),
     ] {
         let plan = format!("-n 40 --out {noise} --no-shortcuts");
         let refusal = finish(&mut lab.campaign(&format!("{plan} -- ./guest {noise}")));

@@ -24,7 +24,8 @@ fn build(source: &str, flags: &[&str]) -> (String, TempDir) {
 fn run(mut emulator: Command, plugin: &str, file: &Path) -> (String, String) {
     let folder = scratch();
     let log = folder.path().join("log");
-    let output = succeed(emulator.args(["-d", "plugin", "-plugin", plugin, "-D"]).arg(&log).arg(file));
+    let output =
+        succeed_despite_qemu(emulator.args(["-d", "plugin", "-plugin", plugin, "-D"]).arg(&log).arg(file));
     (std::fs::read_to_string(log).unwrap(), text(&output.stderr))
 }
 
@@ -123,4 +124,18 @@ fn an_observer_sees_every_instruction_and_each_detection() {
     let fault = "site=result,cycle=0,function=increment".parse().unwrap();
     job.inject(fault).run_observed(&mut tally).unwrap();
     assert_eq!(tally.detections, 1);
+}
+
+/// QEMU 7.2 now and then dies in its own memory callbacks. Only that is tried again.
+fn succeed_despite_qemu(command: &mut std::process::Command) -> std::process::Output {
+    for attempt in 1..=20 {
+        let output = crate::common::finish(command);
+        let stderr = String::from_utf8_lossy(&output.stderr).into_owned();
+        if !stderr.contains("qemu: uncaught target signal") {
+            assert!(output.status.success(), "{command:?} ended with {}:\n{stderr}", output.status);
+            return output;
+        }
+        command.env("PADDING", "x".repeat(16 * attempt));
+    }
+    succeed(command)
 }

@@ -10,8 +10,8 @@ use crate::{Run, SMALL_CHIP, record, replay, run};
 /// How many faults the sweep injects, unless `FAULT_TRIALS` says otherwise.
 const TRIALS: u64 = 340;
 
-/// Enough draws that some strike state which is still needed.
-const DRAWS: u64 = 150;
+/// Enough draws that some strike state which is still needed. A search stops at the first.
+const DRAWS: u64 = 2000;
 
 struct Subject {
     program: PathBuf,
