@@ -42,7 +42,9 @@ impl Subject {
 
 /// A directory entry matters only while an L1 holds its line, and the memory only if the L2 overflows.
 fn subject_for(site: Site) -> Subject {
-    Subject::new("workloads/fft", "4 10", if site == Site::Directory { "" } else { SMALL_CHIP })
+    // Small data is lost among the pages of the program itself.
+    let size = if site == Site::Dram { "4 13" } else { "4 10" };
+    Subject::new("workloads/fft", size, if site == Site::Directory { "" } else { SMALL_CHIP })
 }
 
 #[test]
@@ -88,8 +90,11 @@ fn pairs_catch_faults_in_the_cores_and_miss_those_in_the_uncore() {
         assert!(runs.iter().any(|run| run.count("rollbacks") > 0), "{site} is never detected");
     }
     for site in [Site::L2, Site::Noc, Site::Memctl, Site::Dram] {
+        let subject = subject_for(site);
         let escapes = |run: Run| run.count("detections") == 0 && run.result() != subject.clean.result();
-        assert!(runs(site).any(escapes), "{site} never escapes");
+        let mut runs =
+            (0..DRAWS).map(|draw| subject.run(&format!("--scheme pair {}", subject.fault(site, draw))));
+        assert!(runs.any(escapes), "{site} never escapes");
     }
 }
 
