@@ -29,14 +29,30 @@ impl Random {
 pub struct Jitter(u64);
 
 impl Jitter {
+    const MULTIPLIER: u64 = 6_364_136_223_846_793_005;
+    const INCREMENT: u64 = 1_442_695_040_888_963_407;
+
     pub fn new(seed: u64, purpose: &str) -> Jitter {
         Jitter(Random::new(seed, purpose).0.next_u64())
     }
 
     /// A number from zero up to, but not including, `bound`.
     pub fn below(&mut self, bound: u64) -> u64 {
-        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        self.0 = self.0.wrapping_mul(Jitter::MULTIPLIER).wrapping_add(Jitter::INCREMENT);
         scale(self.0, bound)
+    }
+
+    /// Passes over `draws` numbers, by squaring the step.
+    pub fn skip(&mut self, mut draws: u64) {
+        let (mut multiplier, mut increment) = (Jitter::MULTIPLIER, Jitter::INCREMENT);
+        while draws != 0 {
+            if draws & 1 != 0 {
+                self.0 = self.0.wrapping_mul(multiplier).wrapping_add(increment);
+            }
+            increment = increment.wrapping_mul(multiplier.wrapping_add(1));
+            multiplier = multiplier.wrapping_mul(multiplier);
+            draws >>= 1;
+        }
     }
 }
 

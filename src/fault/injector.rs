@@ -93,6 +93,12 @@ impl Injector {
         self.waiting.push(armed);
     }
 
+    /// The earliest cycle from which `begin_round` may have something to do.
+    pub fn next_try(&self) -> Cycle {
+        let in_rounds = self.waiting.iter().filter(|armed| armed.fault.site != Site::Log);
+        in_rounds.map(|armed| armed.next_try).min().unwrap_or(Cycle::NEVER)
+    }
+
     /// Before the group's cores run from `now` to `end`. Without a chip, only cores can be struck.
     #[inline]
     pub fn begin_round(&mut self, now: Cycle, end: Cycle, cpus: &[Cpu], chip: Option<&mut Chip>) {

@@ -94,6 +94,11 @@ impl FirstRun {
         CoreId::each(self.awake).map(ready).min().unwrap_or_default()
     }
 
+    /// Stands for `count` rounds in which no core has anything to do.
+    pub fn skip_rounds(&mut self, count: u64) {
+        self.turns.skip(count);
+    }
+
     /// Lets the cores go on, from `cycle` at the earliest, after the last effects were committed.
     pub fn resume_after_commit(&mut self, cycle: Cycle) {
         self.kernel.committed();

@@ -13,6 +13,7 @@ mod port;
 mod protection;
 mod redundant;
 mod region;
+mod rounds;
 mod scrutiny;
 mod setup;
 mod snapshot;
@@ -199,7 +200,7 @@ impl Checked {
             return self.now
                 + (settings.functional_quantum - self.slices.below(settings.functional_quantum / 2 + 1));
         }
-        round_end(self.now, settings.quantum, settings.span)
+        rounds::end(self.now, settings)
     }
 
     fn unprotected_round(
@@ -224,10 +225,4 @@ impl Checked {
         self.now = end.max(self.first.next_activity());
         Ok(None)
     }
-}
-
-/// Slices are counted from the last sampling time, so that none crosses the next.
-fn round_end(now: Cycle, quantum: u64, span: u64) -> Cycle {
-    let into_span = now.0 % span;
-    Cycle(now.0 - into_span) + (into_span - into_span % quantum + quantum).min(span)
 }

@@ -5,6 +5,7 @@
 //! crash included, is just the end of a segment until that segment is verified.
 
 mod audit;
+mod idle;
 
 use std::collections::VecDeque;
 
@@ -160,9 +161,12 @@ impl Protection {
         limit: Option<Limit>,
         hooks: &mut dyn Hooks,
     ) -> Result<Option<Ending>, Error> {
+        if limit.is_none() || !self.runs_first(checked) {
+            self.skip_empty_rounds(job, checked);
+        }
         let (now, end) = (checked.now, checked.round_end(job));
         checked.injector.begin_round(now, end, &checked.first.cpus, checked.system.chip());
-        if matches!(self.phase, Phase::Running) && checked.first.hung.is_none() {
+        if self.runs_first(checked) {
             self.run_first(job, checked, outside, end, limit, hooks)?;
         }
         checked.now = end;
@@ -188,10 +192,18 @@ impl Protection {
                 Mismatch { cause: Cause::Watchdog, cycle, place: Some((core, position..position)) };
             return Ok((cycle <= end).then(|| self.detect(job, checked, mismatch)).flatten());
         }
-        if !matches!(&self.lane, Lane::InStep(redundant) if !redundant.is_idle()) {
-            self.skip_idle_time(job, checked);
-        }
+        self.skip_idle_spans(job, checked);
         Ok(None)
+    }
+
+    fn runs_first(&self, checked: &Checked) -> bool {
+        matches!(self.phase, Phase::Running) && checked.first.hung.is_none()
+    }
+
+    /// Whether the first-run can go on without a verdict. A long sleep may be a fault's doing, so
+    /// it cannot.
+    fn is_working(&self, job: &Job, checked: &Checked) -> bool {
+        self.runs_first(checked) && checked.first.next_activity() <= self.segment_start + job.settings.segment
     }
 
     fn run_first(
@@ -238,16 +250,6 @@ impl Protection {
         Ok(())
     }
 
-    /// Jumps over time in which nothing runs, but not out of a span in which something did.
-    fn skip_idle_time(&self, job: &Job, checked: &mut Checked) {
-        if checked.now.0.is_multiple_of(job.settings.span) && matches!(self.phase, Phase::Running) {
-            // A sleep may be a fault's doing, so the segment that asked for it still ends on time.
-            let has_slept = self.recorder.input_bytes() != 0;
-            let deadline = if has_slept { self.segment_start + job.settings.segment } else { Cycle::NEVER };
-            checked.now = checked.now.max(checked.first.next_activity().min(deadline));
-        }
-    }
-
     fn close_segment(&mut self, job: &Job, checked: &mut Checked, ended: Cycle, hooks: &mut dyn Hooks) {
         let loads = self.loads.iter_mut().map(std::mem::take).collect();
         let mut recorded =
@@ -283,16 +285,14 @@ impl Protection {
         end: Cycle,
         hooks: &mut dyn Hooks,
     ) -> Option<Verdict> {
-        // A long sleep may be a fault's doing, so it too waits for the verdicts.
-        let is_working = |checked: &Checked| {
-            checked.first.hung.is_none()
-                && checked.first.next_activity() <= self.segment_start + job.settings.segment
-        };
+        if matches!(self.lane, Lane::Apart(_)) && self.is_working(job, checked) {
+            return None;
+        }
         match &mut self.lane {
             Lane::InStep(redundant) => redundant.sharing(&mut checked.first.engine, |redundant| {
                 redundant.round(now, end, checked.system.chip(), hooks)
             }),
-            Lane::Apart(_) if matches!(self.phase, Phase::Running) && is_working(checked) => None,
+
             Lane::Apart(apart) => apart.next_verdict(),
         }
     }

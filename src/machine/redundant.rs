@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Job, round_end};
+use super::{Job, rounds};
 use crate::chip::Chip;
 use crate::cpu::{Both, Engine, FlatMemory, Hooks, SavedCpu};
 use crate::fault::Injector;
@@ -128,10 +128,30 @@ impl Redundant {
         self.begin_next()?;
         let mut now = self.replayer.started();
         loop {
-            let end = round_end(now, self.settings.quantum, self.settings.span);
-            if let Some(verdict) = self.round(std::mem::replace(&mut now, end), end, None, hooks) {
+            let skipped = rounds::skip_to(self.next_event(now), &mut now, &self.settings);
+            self.skip_rounds(skipped);
+            let end = rounds::end(now, &self.settings);
+            if let Some(verdict) = self.round(now, end, None, hooks) {
                 return verdict;
             }
+            now = end;
+        }
+    }
+
+    /// Between rounds: a cycle in the next round in which the group may change.
+    pub fn next_event(&self, now: Cycle) -> Cycle {
+        let activity = match self.replaying {
+            true => self.replayer.next_activity(now),
+            false if self.queue.is_empty() => Cycle::NEVER,
+            false => now,
+        };
+        activity.min(self.injector.next_try())
+    }
+
+    /// Stands for `count` rounds before the next event.
+    pub fn skip_rounds(&mut self, count: u64) {
+        if self.replaying {
+            self.replayer.skip_rounds(count);
         }
     }
 

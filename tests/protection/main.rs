@@ -4,6 +4,7 @@
 mod common;
 
 mod engines;
+mod idle;
 mod recovery;
 mod replay;
 mod sites;

@@ -15,7 +15,7 @@ use crate::cpu::{Budget, Conditionals, Cpu, Engine, EngineKind, Hooks, Notice, P
 use crate::linux::Stream;
 use crate::random::Jitter;
 use crate::settings::Settings;
-use crate::units::{CoreId, Cycle, Group, TICKS_PER_CYCLE};
+use crate::units::{CoreId, Cycle, Group};
 use gates::Grants;
 
 /// Parts of the determinism-log to leave unenforced, to show what they are for.
@@ -149,6 +149,17 @@ impl Replayer {
     /// When the segment in progress started.
     pub fn started(&self) -> Cycle {
         self.started
+    }
+
+    /// Between rounds: when a core can next move. One whose clock is behind `now` is paused.
+    pub fn next_activity(&self, now: Cycle) -> Cycle {
+        let cpus = CoreId::each(self.unfinished).map(|core| &self.cpus[core.index()]);
+        cpus.filter(|cpu| !cpu.is_hung()).map(Cpu::now).filter(|&time| time >= now).min().unwrap_or(now)
+    }
+
+    /// Stands for `count` rounds in which no core can move.
+    pub fn skip_rounds(&mut self, count: u64) {
+        self.jitter.skip(count);
     }
 
     /// Runs every core up to `end`, or the segment to its verdict.
@@ -312,7 +323,7 @@ impl Replayer {
             return Err(Mismatch { cause: Cause::Boundary, cycle, place: None });
         }
         let resumed = cycle + self.settings.checkpoint_cost(written.written_bytes());
-        self.cpus.iter_mut().for_each(|cpu| cpu.clock = resumed.0 * TICKS_PER_CYCLE);
+        self.cpus.iter_mut().for_each(|cpu| cpu.clock = resumed.ticks());
         Ok(cycle)
     }
 

@@ -1,0 +1,56 @@
+//! Passing over time in which nothing runs, so that a long latency costs the host nothing.
+
+use super::{Lane, Phase, Protection};
+use crate::machine::{Checked, Job, rounds};
+use crate::units::Cycle;
+
+impl Protection {
+    /// After a round: with nothing to replay, a sleep or a stall has no sampling times in it.
+    pub(super) fn skip_idle_spans(&self, job: &Job, checked: &mut Checked) {
+        let is_sampled = checked.now.0.is_multiple_of(job.settings.span);
+        if is_sampled && matches!(self.phase, Phase::Running) && !self.is_replaying_in_step() {
+            // A sleep may be a fault's doing, so the segment that asked for it still ends on time.
+            let has_slept = self.recorder.input_bytes() != 0;
+            let deadline = if has_slept { self.segment_start + job.settings.segment } else { Cycle::NEVER };
+            checked.now = checked.now.max(checked.first.next_activity().min(deadline));
+        }
+    }
+
+    /// Before a round: the run is just what it would be if the empty ones had been run.
+    pub(super) fn skip_empty_rounds(&mut self, job: &Job, checked: &mut Checked) {
+        let event = self.next_first_run_event(job, checked).min(checked.injector.next_try());
+        let replay_event = match &self.lane {
+            Lane::InStep(redundant) => redundant.next_event(checked.now),
+            Lane::Apart(_) if self.unverified.is_empty() || self.is_working(job, checked) => Cycle::NEVER,
+            Lane::Apart(_) => checked.now,
+        };
+        let skipped = rounds::skip_to(event.min(replay_event), &mut checked.now, &job.settings);
+        if self.runs_first(checked) {
+            checked.first.skip_rounds(skipped);
+        }
+        if let Lane::InStep(redundant) = &mut self.lane {
+            redundant.skip_rounds(skipped);
+        }
+    }
+
+    /// A cycle in the next round in which the checked group may change.
+    fn next_first_run_event(&self, job: &Job, checked: &Checked) -> Cycle {
+        let (now, span) = (checked.now, job.settings.span);
+        if let Some((_, since)) = checked.first.hung {
+            return since + (job.settings.watchdog - 1);
+        } else if !self.runs_first(checked) {
+            return Cycle::NEVER;
+        }
+        // Once a span has been sampled, the empty ones after it matter only if they end the segment.
+        let is_quiet = now.0.is_multiple_of(span) && self.is_replaying_in_step() && !self.cut_requested;
+        let sampled = match is_quiet {
+            true => self.segment_start + job.settings.segment,
+            false => Cycle((now.0 + 1).next_multiple_of(span)),
+        };
+        checked.first.next_activity().min(Cycle(sampled.min(job.max_cycles).0.saturating_sub(1)))
+    }
+
+    fn is_replaying_in_step(&self) -> bool {
+        matches!(&self.lane, Lane::InStep(redundant) if !redundant.is_idle())
+    }
+}
