@@ -30,11 +30,22 @@ impl CacheStatistics {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+/// As `--stats` writes it.
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct UncoreStatistics {
     pub l2_evictions: u64,
     pub memory_writes: u64,
     pub link_queue_cycles: u64,
     pub bank_queue_cycles: u64,
     pub controller_queue_cycles: u64,
+}
+
+impl UncoreStatistics {
+    pub fn add(&mut self, other: &UncoreStatistics) {
+        self.l2_evictions += other.l2_evictions;
+        self.memory_writes += other.memory_writes;
+        self.link_queue_cycles += other.link_queue_cycles;
+        self.bank_queue_cycles += other.bank_queue_cycles;
+        self.controller_queue_cycles += other.controller_queue_cycles;
+    }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::protection::Totals;
 use super::redundant::Redundant;
 use super::{Machine, Mode, System};
-use crate::chip::Chip;
+use crate::chip::{Chip, UncoreStatistics};
 use crate::cpu::Cpu;
 use crate::fault::Landing;
 use crate::protect::{Cause, Mismatch, ReplayStatistics, Scheme};
@@ -183,26 +183,6 @@ pub struct L1dStatistics {
     pub invalidations: u64,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct UncoreStatistics {
-    pub l2_evictions: u64,
-    pub memory_writes: u64,
-    pub link_queue_cycles: u64,
-    pub bank_queue_cycles: u64,
-    pub controller_queue_cycles: u64,
-}
-
-impl UncoreStatistics {
-    pub(super) fn add(&mut self, chip: &Chip) {
-        let counted = chip.uncore_statistics();
-        self.l2_evictions += counted.l2_evictions;
-        self.memory_writes += counted.memory_writes;
-        self.link_queue_cycles += counted.link_queue_cycles;
-        self.bank_queue_cycles += counted.bank_queue_cycles;
-        self.controller_queue_cycles += counted.controller_queue_cycles;
-    }
-}
-
 impl CoreStatistics {
     pub(super) fn of(cpu: &Cpu, chip: Option<&Chip>, stages: u64) -> CoreStatistics {
         let timing = chip.map(|chip| {
@@ -338,11 +318,10 @@ impl Machine {
             cycles: chip.map(|_| self.checked.now.0),
             protection: None,
             cores: self.checked.first.cpus.iter().map(|cpu| CoreStatistics::of(cpu, chip, stages)).collect(),
-            uncore: chip.map(|_| UncoreStatistics::default()),
+            uncore: chip.map(|chip| chip.uncore_statistics().clone()),
             faults: self.faults.iter().enumerate().map(report).collect(),
             region: None,
         };
-        statistics.uncore.iter_mut().zip(chip).for_each(|(uncore, chip)| uncore.add(chip));
 
         let Some(protection) = self.protection.as_deref_mut() else { return statistics };
         let mut detections = protection.detections.clone();
@@ -365,6 +344,8 @@ impl Statistics {
     pub(super) fn add_redundant(&mut self, redundant: &Redundant, shared: Option<&Chip>, stages: u64) {
         let chip = redundant.own_chip().or(shared);
         self.cores.extend(redundant.replayer.cpus.iter().map(|cpu| CoreStatistics::of(cpu, chip, stages)));
-        redundant.own_chip().into_iter().for_each(|own| self.uncore.get_or_insert_default().add(own));
+        if let Some(own) = redundant.own_chip() {
+            self.uncore.get_or_insert_default().add(own.uncore_statistics());
+        }
     }
 }
