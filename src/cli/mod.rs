@@ -3,6 +3,7 @@
 mod campaign;
 mod demo;
 mod evaluate;
+mod files;
 mod input;
 mod interrupt;
 mod options;

@@ -1,14 +1,15 @@
 //! Options that several commands share.
 
 use std::ffi::OsString;
-use std::fs::{File, Metadata};
+use std::fs::File;
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
+
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::files::FilesInUse;
 use crate::cpu::EngineKind;
 use crate::machine::{Error, Job, Statistics};
 use crate::settings::{Settings, SettingsError, parse_size};
@@ -25,6 +26,10 @@ pub struct SettingsOptions {
 }
 
 impl SettingsOptions {
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.config.iter().map(PathBuf::as_path)
+    }
+
     pub fn apply(&self, settings: &mut Settings) -> Result<(), SettingsError> {
         self.config.iter().try_for_each(|path| settings.load(path))?;
         self.set.iter().try_for_each(|assignment| settings.assign(assignment))
@@ -41,7 +46,7 @@ pub struct MachineOptions {
     #[arg(long, value_name = "N", default_value = "0", value_parser = number)]
     seed: u64,
     #[command(flatten)]
-    settings: SettingsOptions,
+    pub settings: SettingsOptions,
     /// How guest code is executed; results are the same
     #[arg(long, value_enum, default_value_t)]
     pub engine: EngineKind,
@@ -163,12 +168,9 @@ pub struct OutputOptions {
 pub struct StatisticsFile(Option<(PathBuf, File)>);
 
 impl OutputOptions {
-    /// `in_use` are files that it must not replace.
-    pub fn open_statistics(&self, in_use: &[&Path]) -> Result<StatisticsFile, Error> {
-        let open = |path: &PathBuf| {
-            refuse_to_replace(path, in_use)?;
-            File::create(path).map(|file| (path.clone(), file)).map_err(|e| cannot_write(path, e))
-        };
+    pub fn open_statistics(&self, files: &mut FilesInUse) -> Result<StatisticsFile, Error> {
+        let create = |path: &Path| File::create(path).map_err(|error| cannot_write(path, error));
+        let open = |path: &PathBuf| files.create(path, create).map(|file| (path.clone(), file));
         Ok(StatisticsFile(self.stats.as_ref().map(open).transpose()?))
     }
 }
@@ -177,16 +179,6 @@ impl StatisticsFile {
     pub fn write(self, statistics: &Statistics) -> Result<(), Error> {
         let Some((path, mut file)) = self.0 else { return Ok(()) };
         file.write_all(statistics.to_json().as_bytes()).map_err(|error| cannot_write(&path, error))
-    }
-}
-
-/// Keeps an output file from overwriting one that the command needs.
-pub fn refuse_to_replace(output: &Path, in_use: &[&Path]) -> Result<(), Error> {
-    let identity =
-        |path: &Path| path.metadata().ok().filter(Metadata::is_file).map(|file| (file.dev(), file.ino()));
-    match identity(output).is_some_and(|own| in_use.iter().any(|other| identity(other) == Some(own))) {
-        true => Err(Error::new(format!("{} is in use by this run; write to another file", output.display()))),
-        false => Ok(()),
     }
 }
 

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
+use super::files::FilesInUse;
 use super::options::{OutputOptions, SettingsOptions, number};
 use super::tools::{READER_GONE, ToolOptions, Tools};
 use super::{say, summary, write_out};
@@ -60,10 +61,10 @@ pub fn main(arguments: &Arguments) -> Result<u8, Error> {
     let adjust = |settings: &mut _| arguments.settings.apply(settings);
     let mut playback =
         Playback::open(&arguments.recording, adjust, arguments.seed, arguments.engine, ignore)?;
-    let statistics_file = arguments.output.open_statistics(&[&arguments.recording])?;
+    let mut files = FilesInUse::new(arguments.settings.files().chain([&*arguments.recording]));
+    let statistics_file = arguments.output.open_statistics(&mut files)?;
     let program = playback.symbols().path();
-    let mut tools =
-        arguments.tools.open(program, Group::Redundant, playback.settings(), &[&arguments.recording])?;
+    let mut tools = arguments.tools.open(program, Group::Redundant, playback.settings(), &mut files)?;
 
     let status = match arguments.tools.gdb {
         Some(_) if !tools.observers().is_empty() => Err(Error::new(

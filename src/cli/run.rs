@@ -2,12 +2,13 @@
 
 use std::ffi::OsString;
 use std::io::IsTerminal;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use clap::Args;
 
+use super::files::FilesInUse;
 use super::interrupt::Interrupt;
 use super::options::{MachineOptions, OutputOptions, number};
 use super::tools::{DEBUGGING, READER_GONE, ToolOptions, Tools};
@@ -73,8 +74,7 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 }
 
 pub fn main(arguments: Arguments) -> Result<u8, Error> {
-    let Arguments { mode, scheme, inject: faults, record: recording, max_instructions, timeout, .. } =
-        arguments;
+    let Arguments { mode, scheme, inject: faults, max_instructions, timeout, .. } = arguments;
     let (job, host) = match arguments.isolated {
         true => (
             arguments.machine.job_in(&arguments.command, Settings::default(), Vec::new())?,
@@ -83,19 +83,22 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
         false => (arguments.machine.job(&arguments.command)?, Host::new()),
     };
     let max_cycles = arguments.max_cycles.map_or(job.max_cycles, |most| Cycle(most).min(job.max_cycles));
-    let job = Job { mode, scheme, faults, recording, max_instructions, max_cycles, timeout, ..job };
+    let job = Job { mode, scheme, faults, max_instructions, max_cycles, timeout, ..job };
     if arguments.explain && job.effective_scheme() == Scheme::None {
         return Err(Error::new(
             "--explain compares two groups; use --mode protected and a scheme other than none",
         ));
     }
-    let (program, settings, recording) =
-        (job.launch.program.clone(), job.settings.clone(), job.recording.clone());
+    let (program, settings) = (job.launch.program.clone(), job.settings.clone());
+    // A run that cannot start overwrites nothing.
     let mut machine = Machine::new(job, host)?;
     let mut meter = arguments.region.as_ref().map(|region| Meter::new(region, &mut machine)).transpose()?;
-    let in_use: Vec<&Path> = recording.as_deref().into_iter().chain([&*program]).collect();
-    let mut tools = arguments.tools.open(&program, Group::Checked, &settings, &in_use)?;
-    let statistics_file = arguments.output.open_statistics(&in_use)?;
+    let mut files = FilesInUse::new(arguments.machine.settings.files().chain([machine.symbols().path()]));
+    if let Some(path) = &arguments.record {
+        files.create(path, |path| machine.record(path))?;
+    }
+    let mut tools = arguments.tools.open(&program, Group::Checked, &settings, &mut files)?;
+    let statistics_file = arguments.output.open_statistics(&mut files)?;
     let debugger = arguments.tools.gdb.map(|port| Debugger::for_run(port, say, &machine)).transpose()?;
     // A machine that gdb has stopped would never see the flag.
     let interrupt =

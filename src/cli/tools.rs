@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 
-use super::options::{QEMU, refuse_to_replace};
+use super::files::FilesInUse;
+use super::options::QEMU;
 use super::say;
 use crate::debug::{
     Category, Filter, Format, Groups, Log, Profile, Timeline, Tracer, address_range, cycle_range,
@@ -94,15 +95,15 @@ pub fn describe_categories() -> String {
 }
 
 impl ToolOptions {
-    /// `group` is the one that is followed unless the user names another. `inputs` must not be overwritten.
+    /// `group` is the one that is followed unless the user names another.
     pub fn open(
         &self,
         program: &Path,
         group: Group,
         settings: &Settings,
-        inputs: &[&Path],
+        files: &mut FilesInUse,
     ) -> Result<Tools, Error> {
-        let create = |path: &PathBuf| refuse_to_replace(path, inputs).and_then(|()| Log::create(path));
+        let mut create = |path: &PathBuf| files.create(path, Log::create);
         let mut categories = self.categories.clone();
         categories.retain(|&category| category != Category::Plugin);
         categories.extend(self.strace.then_some(Category::Syscall));
@@ -125,7 +126,7 @@ impl ToolOptions {
                 "there is no trace to filter; say what to trace with -d, such as -d exec",
             ));
         }
-        let log = self.log.as_ref().map_or_else(|| Ok(Log::stderr()), create)?;
+        let log = self.log.as_ref().map_or_else(|| Ok(Log::stderr()), &mut create)?;
         let plugins = (!self.plugin.is_empty())
             .then(|| Plugins::load(&self.plugin, program, group, Box::new(log.clone())));
         Ok(Tools {

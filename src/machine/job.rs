@@ -40,7 +40,7 @@ pub struct Job {
     pub(crate) seed: u64,
     pub(crate) settings: Settings,
     pub(crate) faults: Vec<Fault>,
-    pub(crate) recording: Option<PathBuf>,
+
     pub(crate) max_instructions: Option<u64>,
     pub(crate) max_cycles: Cycle,
     pub(crate) timeout: Option<Duration>,
@@ -66,7 +66,7 @@ impl Job {
             seed: 0,
             settings: Settings::default(),
             faults: Vec::new(),
-            recording: None,
+
             max_instructions: None,
             // Leaves the clock room to count in ticks.
             max_cycles: Cycle(Cycle::NEVER.0 / 2),

@@ -1,5 +1,6 @@
-//! Building a machine for a job, arming its faults, and copying it.
+//! Building a machine for a job, arming its faults, and starting its recording.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -20,10 +21,6 @@ impl Job {
     fn check(&self) -> Result<(), Error> {
         if !(1..=CoreId::LIMIT).contains(&self.cores) {
             return Err(Error::new(format!("a group cannot have {} cores; give it 1 to 32", self.cores)));
-        } else if self.recording.is_some() && self.effective_scheme() != Scheme::Replay {
-            return Err(Error::new(
-                "a recording is made of RepTFD's logs; use --mode protected and --scheme replay",
-            ));
         }
         Ok(self.settings.check()?)
     }
@@ -89,24 +86,23 @@ impl Machine {
             ending: None,
         };
         machine.job.clone().faults.iter().try_for_each(|fault| machine.inject(fault))?;
-        machine.start_recording()?;
+
         Ok(machine)
     }
 
-    /// Last of all, so that a run that cannot start overwrites nothing.
-    fn start_recording(&mut self) -> Result<(), Error> {
-        let Job { recording: Some(path), launch, cores, seed, settings, .. } = &*self.job else {
-            return Ok(());
-        };
-        let program = self.symbols.path();
-        if path.canonicalize().is_ok_and(|path| path == program) {
-            return Err(Error::new(format!("{} is the program; record to another file", path.display())));
+    /// Saves the run to `path` as its segments are verified. It must not have begun.
+    pub fn record(&mut self, path: &Path) -> Result<(), Error> {
+        if self.job.effective_scheme() != Scheme::Replay {
+            return Err(Error::new(
+                "a recording is made of RepTFD's logs; use --mode protected and --scheme replay",
+            ));
         }
+        let Job { launch, cores, seed, settings, .. } = &*self.job;
         let header = Header {
             cores: *cores,
             seed: *seed,
             settings: settings.to_toml(),
-            program: program.to_string_lossy().into_owned(),
+            program: self.symbols.path().to_string_lossy().into_owned(),
             arguments: launch
                 .arguments
                 .iter()

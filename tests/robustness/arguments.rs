@@ -49,14 +49,22 @@ fn a_fault_that_makes_no_sense_is_explained() {
 }
 
 #[test]
-fn an_output_never_replaces_the_program() {
+fn an_output_never_replaces_the_program_the_settings_or_another_output() {
     let folder = scratch();
-    fs::copy(demo(), folder.path().join("program")).unwrap();
-    for option in ["--record", "--stats"] {
-        let output = finish(command(&format!("{option} ./program program")).current_dir(folder.path()));
-        assert_ends(&output, 125, &["program", "another file"]);
-        assert_eq!(fs::read(folder.path().join("program")).unwrap(), fs::read(demo()).unwrap());
+    let path = |name| folder.path().join(name);
+    fs::copy(demo(), path("program")).unwrap();
+    fs::hard_link(path("program"), path("link")).unwrap();
+    fs::write(path("chip.toml"), "span = 1024\n").unwrap();
+    for option in ["--record", "--stats", "-D", "--timeline"] {
+        let other = if option == "--stats" { "--timeline" } else { "--stats" };
+        for name in ["./program", "link", "chip.toml", "both"] {
+            let words = format!("--config chip.toml {other} both {option} {name} program");
+            assert_ends(&finish(command(&words).current_dir(folder.path())), 125, &[name, "another file"]);
+        }
     }
+    assert_eq!(fs::read(path("program")).unwrap(), fs::read(demo()).unwrap());
+    assert_eq!(fs::read_to_string(path("chip.toml")).unwrap(), "span = 1024\n");
+    succeed(command("--stats /dev/null --timeline /dev/null").arg(demo()));
 }
 
 #[test]
