@@ -9,7 +9,10 @@ use crate::linux::{Host, HostError, Kernel, Status, Termination};
 use crate::protect::{GroupMemory, Recorder, Scheme, View, charge_visit, next_checksum};
 use crate::random::Jitter;
 use crate::settings::Settings;
-use crate::units::{CoreId, Cycle, Group};
+use crate::units::{CoreId, Cycle, Group, TICKS_PER_CYCLE};
+
+/// The most ticks that a core runs, however long its turn, before the memory limit is looked at.
+const LONGEST_STRETCH: u64 = (1 << 15) * TICKS_PER_CYCLE;
 
 /// Why no core may run on until everything so far is verified.
 #[derive(Clone, Debug)]
@@ -179,6 +182,9 @@ impl FirstRun {
             let (cpu, due) = (&mut self.cpus[core.index()], self.attention[core.index()].due.ticks());
             if cpu.clock >= round.end || (cpu.thread.is_none() && due >= round.end) {
                 return Ok(None);
+            } else if round.memory.backing().touched() > self.settings.memory_limit {
+                // The next round stops the run.
+                return Ok(None);
             }
             let trap = if cpu.thread.is_none() || due <= cpu.clock {
                 cpu.wait_until(due);
@@ -199,7 +205,7 @@ impl FirstRun {
         let cpu = &mut self.cpus[core.index()];
         let (position, clock) = (cpu.position, cpu.clock);
         let budget = Budget {
-            clock: until,
+            clock: until.min(clock + LONGEST_STRETCH),
             position: round.recorder.as_ref().map_or(u64::MAX, |_| next_checksum(position)),
         };
         let stop = round.memory.run(&mut self.engine, cpu, budget, round.hooks);

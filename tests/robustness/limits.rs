@@ -11,16 +11,14 @@ use crate::{assert_ends, command};
 
 #[test]
 fn memory_is_refused_under_a_cap_on_the_hosts() {
-    for mode in MODES {
+    let long_turns = [
+        "functional --set functional.quantum=1073741824",
+        "timed --set span=1048576 --set quantum=1048576 --set segment=1048576",
+    ];
+    for mode in MODES.into_iter().chain(long_turns) {
         let mut capped = Command::new("bash");
-        capped.args([
-            "-c",
-            "ulimit -v 1500000 && exec \"$@\"",
-            "-",
-            env!("CARGO_BIN_EXE_reptfd"),
-            "--mode",
-            mode,
-        ]);
+        capped.args(["-c", "ulimit -v 1500000 && exec \"$@\"", "-", env!("CARGO_BIN_EXE_reptfd"), "--mode"]);
+        capped.args(mode.split(' '));
         let output =
             finish(capped.args(["--set", "limit.memory=32MB"]).arg(guest("faults/greedy")).arg("memory"));
         assert_ends(&output, 125, &["limit.memory", "--set"]);
