@@ -4,7 +4,9 @@
 //! `FUZZ_FIRST`; a failure prints the case to start from. Guests run on an isolated host.
 
 use std::fs;
+use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::time::{Duration, Instant};
 
 use rand_chacha::ChaCha8Rng;
@@ -50,23 +52,48 @@ impl Draws {
     }
 }
 
+/// Far beyond any case on a loaded machine: only a hang reaches it.
+const CASE_TIME_LIMIT: Duration = Duration::from_secs(120);
+
 fn fuzz(target: &str, usual_cases: u64, case: impl Fn(&mut Draws)) {
     let variable =
         |name| std::env::var(name).ok().map(|value: String| value.parse::<u64>().expect("a number"));
     let (first, started) = (variable("FUZZ_FIRST").unwrap_or(0), Instant::now());
-    let goes_on = |done| {
+    let goes_on = |number| {
         variable("FUZZ_SECONDS")
-            .map_or(done < usual_cases, |most| started.elapsed() < Duration::from_secs(most))
+            .map_or(number < first + usual_cases, |most| started.elapsed() < Duration::from_secs(most))
     };
-    let cases = (0..).take_while(|&done| goes_on(done)).map(|done| {
+    let watchdog = watchdog(target.to_owned());
+    let cases = (first..).take_while(|&number| goes_on(number)).map(|number| {
+        watchdog.send(number).unwrap();
         if let Err(panic) =
-            catch_unwind(AssertUnwindSafe(|| case(&mut Draws(ChaCha8Rng::seed_from_u64(first + done)))))
+            catch_unwind(AssertUnwindSafe(|| case(&mut Draws(ChaCha8Rng::seed_from_u64(number)))))
         {
-            eprintln!("{target} fails with FUZZ_FIRST={}", first + done);
+            eprintln!("{target} fails with FUZZ_FIRST={number}");
             resume_unwind(panic);
         }
     });
     eprintln!("{target}: {} cases", cases.count());
+}
+
+/// Is sent each case as it begins. A thread that hangs cannot be stopped, so this ends the process.
+fn watchdog(target: String) -> Sender<u64> {
+    let (sender, cases) = channel();
+    std::thread::spawn(move || {
+        let mut number = 0;
+        loop {
+            match cases.recv_timeout(CASE_TIME_LIMIT) {
+                Ok(next) => number = next,
+                Err(RecvTimeoutError::Disconnected) => return,
+                Err(RecvTimeoutError::Timeout) => {
+                    // Unlike `eprintln!`, this is not captured.
+                    _ = writeln!(std::io::stderr(), "{target} hangs with FUZZ_FIRST={number}");
+                    std::process::exit(1);
+                }
+            }
+        }
+    });
+    sender
 }
 
 fn small_chip() -> Settings {
@@ -110,28 +137,31 @@ fn settings_files() {
     });
 }
 
-#[test]
-fn chips() {
-    let listing = Settings::default().to_toml();
-    let mut table = String::new();
-    let keys: Vec<String> = (listing.lines().filter(|line| !line.starts_with('#')))
+/// A valid chip, far from the usual one.
+fn any_chip(draws: &mut Draws) -> Settings {
+    let (mut settings, mut table) = (small_chip(), String::new());
+    let keys: Vec<String> = (settings.to_toml().lines().filter(|line| !line.starts_with('#')))
         .filter_map(|line| {
             table = line.strip_prefix('[').map_or(table.clone(), |name| name.replace(']', "."));
             Some(format!("{table}{}", line.split_once(" = ")?.0))
         })
         .collect();
-    fuzz("chips", 60, |draws| {
-        let mut settings = small_chip();
-        for _ in 0..40 {
-            let (key, mut changed) = (&keys[draws.below(keys.len())], settings.clone());
-            let value = draws.pick(&["", "", "", "", "true", "false", "xor32"]);
-            let value = if value.is_empty() { draws.number().to_string() } else { value.to_owned() };
-            if changed.set(key, &value).and_then(|()| changed.check()).is_ok() {
-                settings = changed;
-            }
+    for _ in 0..40 {
+        let (key, mut changed) = (&keys[draws.below(keys.len())], settings.clone());
+        let value = draws.pick(&["", "", "", "", "", "true", "false", "xor32", "bloom"]);
+        let value = if value.is_empty() { draws.number().to_string() } else { value.to_owned() };
+        if changed.set(key, &value).and_then(|()| changed.check()).is_ok() {
+            settings = changed;
         }
-        run_without_alarm(any_mode(draws, Job::new(demo()).settings(settings)), 20_000)
-            .expect("the chip is valid");
+    }
+    settings
+}
+
+#[test]
+fn chips() {
+    fuzz("chips", 60, |draws| {
+        let job = Job::new(demo()).settings(any_chip(draws));
+        run_without_alarm(any_mode(draws, job), 20_000).expect("the chip is valid");
     });
 }
 
