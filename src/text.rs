@@ -1,4 +1,4 @@
-//! Reading what users type: files however an editor saved them, and names that may be misspelt.
+//! Text for users: files however an editor saved them, names that may be misspelt, and long numbers.
 
 use std::fs::File;
 use std::io::{self, Read};

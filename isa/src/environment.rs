@@ -8,7 +8,8 @@ pub enum Access {
     Fetch,
 }
 
-/// Why an instruction did not complete. It has changed nothing but the FCSR.
+/// Why an instruction did not complete. It has changed nothing but the FCSR, though a misaligned
+/// `gssq` may have stored its first half.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Trap {
     Syscall,

@@ -3,13 +3,12 @@
 use reptfd_isa::{Class, Instruction, Op, Trap, decode};
 
 use super::cost::{self, Dependences};
+use super::gpr::RA;
 use crate::memory::PAGE_SIZE;
 use crate::settings::Settings;
 
 /// Leaves room for a delay slot in the 64 bits that track dependences.
 const LENGTH_LIMIT: usize = 63;
-
-const RETURN_ADDRESS: usize = 31;
 
 /// How the predictor treats a block's branch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +23,7 @@ pub enum Prediction {
 impl Prediction {
     pub fn of(branch: Instruction) -> Prediction {
         match (branch.class(), branch.op) {
-            (Class::JumpRegister, _) if branch.rs() == RETURN_ADDRESS && !links(branch) => Prediction::Return,
+            (Class::JumpRegister, _) if branch.rs() == RA && !links(branch) => Prediction::Return,
             (Class::JumpRegister, _) => Prediction::Indirect,
             // `b` and `bal`.
             (_, Op::Beq) if branch.rs() == branch.rt() => Prediction::Certain,
@@ -91,6 +90,15 @@ impl Block {
 
     pub fn len(&self) -> usize {
         self.instructions.len()
+    }
+
+    pub fn branch_index(&self) -> Option<usize> {
+        self.instructions.iter().position(|instruction| instruction.has_delay_slot())
+    }
+
+    /// Whether it ends at a branch whose delay slot could not be fetched.
+    pub fn lacks_slot(&self) -> bool {
+        self.branch_index() == Some(self.len() - 1)
     }
 
     pub fn address_of(&self, index: usize) -> u64 {

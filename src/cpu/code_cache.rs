@@ -88,7 +88,10 @@ impl CodeCache {
         }
         let id = self.fetch(start, cpu, bus, timing)?;
         self.recent[recent_index(start)] = id as u32;
-        self.resident[id] |= bus.fetcher();
+        // A missing delay slot may be there next time.
+        if !self.blocks[id].lacks_slot() {
+            self.resident[id] |= bus.fetcher();
+        }
         self.collect_losses(bus);
         Ok(id)
     }
@@ -110,23 +113,24 @@ impl CodeCache {
         }
         // Each word is fetched once and in order, so timing does not depend on what is cached here.
         self.fetched.clear();
-        let mut word = |index: usize| {
+        let mut failure = None;
+        let mut word = |index: usize| -> Result<u32, Trap> {
             if index == self.fetched.len() {
+                failure.map_or(Ok(()), Err)?;
                 let dependences = &Dependences::NONE;
                 let issue = Issue { position: cpu.position, clock: &mut cpu.clock, dependences };
-                self.fetched.push(bus.fetch(issue, VirtAddr(start) + 4 * index as u64)?);
+                let fetched = bus.fetch(issue, VirtAddr(start) + 4 * index as u64);
+                self.fetched.push(fetched.inspect_err(|&trap| failure = Some(trap))?);
             }
             Ok(self.fetched[index])
         };
-        'variants: for &id in variants {
-            for (index, instruction) in self.blocks[id].instructions.iter().enumerate() {
-                match word(index) {
-                    Ok(word) if word == instruction.word => {}
-                    Err(trap) if index == 0 => return Err(trap),
-                    _ => continue 'variants,
-                }
+        for &id in variants {
+            let block = &self.blocks[id];
+            let is_same =
+                block.instructions.iter().enumerate().all(|(index, known)| word(index) == Ok(known.word));
+            if is_same && !(block.lacks_slot() && word(block.len()).is_ok()) {
+                return Ok(id);
             }
-            return Ok(id);
         }
         let block = Block::decode(start, timing, word)?;
         Ok(self.insert(block))

@@ -48,14 +48,6 @@ fn timing(instruction: Instruction, settings: &Settings) -> Timing {
     }
 }
 
-pub(super) fn members(RegisterSet(mut set): RegisterSet) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lowest = (set != 0).then(|| set.trailing_zeros() as usize);
-        set &= set.wrapping_sub(1);
-        lowest
-    })
-}
-
 /// The block's cost in ticks.
 pub fn ticks(instructions: &[Instruction], settings: &Settings) -> u64 {
     let length = instructions.len() as u64;
@@ -73,8 +65,8 @@ pub fn ticks(instructions: &[Instruction], settings: &Settings) -> u64 {
     let mut ready = [0; REGISTERS];
     let finished: [[u64; REGISTERS]; 4] = std::array::from_fn(|_| {
         for (reads, writes, timing) in &described {
-            let done = members(*reads).map(|source| ready[source]).max().unwrap_or(0) + timing.latency;
-            members(*writes).for_each(|target| ready[target] = done);
+            let done = reads.indices().map(|source| ready[source]).max().unwrap_or(0) + timing.latency;
+            writes.indices().for_each(|target| ready[target] = done);
         }
         ready
     });
@@ -116,8 +108,8 @@ impl Dependences {
 pub fn dependences(instructions: &[Instruction]) -> Vec<Dependences> {
     let mut sources: [(u64, u32); REGISTERS] =
         std::array::from_fn(|register| (0, 1u32.checked_shl(register as u32).unwrap_or(0)));
-    let merge = |sources: &[(u64, u32)], set| {
-        members(set).fold((0, 0), |all, register| (all.0 | sources[register].0, all.1 | sources[register].1))
+    let merge = |sources: &[(u64, u32)], set: RegisterSet| {
+        set.indices().fold((0, 0), |all, register| (all.0 | sources[register].0, all.1 | sources[register].1))
     };
     let mut all = Vec::with_capacity(instructions.len());
     for (index, instruction) in instructions.iter().enumerate() {
@@ -125,10 +117,10 @@ pub fn dependences(instructions: &[Instruction]) -> Vec<Dependences> {
         all.push(Dependences { index: index as u8, address_loads, address_inputs, feeds: 0 });
         let (loads, inputs) = merge(&sources, instruction.sources());
         let own = u64::from(instruction.class() == Class::Load) << index;
-        members(instruction.writes()).for_each(|target| sources[target] = (loads | own, inputs));
+        instruction.writes().indices().for_each(|target| sources[target] = (loads | own, inputs));
     }
     for (register, &(loads, _)) in sources[..32].iter().enumerate() {
-        members(RegisterSet(loads.into())).for_each(|load| all[load].feeds |= 1 << register);
+        RegisterSet(loads.into()).indices().for_each(|load| all[load].feeds |= 1 << register);
     }
     all
 }

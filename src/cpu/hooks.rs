@@ -30,7 +30,7 @@ pub enum Watch {
     Nothing,
     /// It runs at full speed, and `turn_ended` follows.
     Turn,
-    /// Likewise, until it comes to a block with a breakpoint. From there on every hook is called.
+    /// Every hook is called from the first block with a breakpoint on. Before that, translated code calls none.
     Breakpoints,
     /// Every hook is called.
     Steps,

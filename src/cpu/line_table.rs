@@ -91,8 +91,7 @@ impl LineTable {
         stamp: usize,
         position: u64,
     ) -> Option<usize> {
-        let Slot(slot) =
-            Slot(bytemuck::cast_slice::<_, u32>(&self.storage)[self.hint_index(address.0)] as usize);
+        let slot = bytemuck::cast_slice::<_, u32>(&self.storage)[self.hint_index(address.0)] as usize;
         let offset_mask = self.line as u64 - 1;
         if !size.is_power_of_two() || self.word(slot + tag) != address.0 & (!offset_mask | (size as u64 - 1))
         {

@@ -3,6 +3,9 @@
 //! The interpreter is the reference. The translator must leave the same registers, clock and
 //! checksum at every point where a run can stop, so nothing outside can tell which of them ran.
 
+// Much here serves only the translator.
+#![cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
+
 mod block;
 mod bus;
 mod checksum;
@@ -10,6 +13,7 @@ mod code_cache;
 mod cost;
 mod engine;
 mod flat;
+pub mod gpr;
 mod hooks;
 mod interpreter;
 #[cfg(target_arch = "x86_64")]

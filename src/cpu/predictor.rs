@@ -2,7 +2,7 @@
 //!
 //! Translated code updates these fields in place, so it must change with them.
 
-pub const COUNTERS: usize = 4096;
+const COUNTERS: usize = 4096;
 pub const RETURNS: usize = 16;
 const TARGETS: usize = 64;
 

@@ -12,14 +12,10 @@ use reptfd_isa::Trap;
 
 use super::statistics::{CoreStatistics, Extent, ProtectionStatistics};
 use super::{Error, Machine, Mode};
+use crate::cpu::gpr::{A0, RA, SP, V0};
 use crate::cpu::{Cpu, Hooks, Inspect, Notice, Proceed, Step, Watch};
 use crate::linux::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE, Syscall};
 use crate::units::{Cycle, Group};
-
-const CALL_NUMBER: usize = 2;
-const FIRST_ARGUMENT: usize = 4;
-const STACK_POINTER: usize = 29;
-const RETURN_ADDRESS: usize = 31;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub enum Region {
@@ -269,11 +265,11 @@ impl Hooks for Meter {
     }
 
     fn before(&mut self, cpu: &mut Cpu, _: Step, _: &mut dyn Inspect) -> Proceed {
-        let (registers, here) = (&cpu.registers, (cpu.thread, cpu.registers.gpr[STACK_POINTER]));
+        let (registers, here) = (&cpu.registers, (cpu.thread, cpu.registers.gpr[SP]));
         match self.awaited {
             _ if cpu.group != Group::Checked => {}
             Awaited::Start { address, end } if address == registers.pc => {
-                let address = end.unwrap_or(registers.gpr[RETURN_ADDRESS]);
+                let address = end.unwrap_or(registers.gpr[RA]);
                 self.reach_edge(Awaited::End { address, frame: end.is_none().then_some(here) });
             }
             Awaited::End { address, frame }
@@ -291,9 +287,9 @@ impl Hooks for Meter {
             Notice::Segment { group: Group::Checked, cycles } => self.closed.push(cycles.clone()),
             Notice::Segment { cycles, .. } => self.verified.push(cycles.end),
             Notice::EntersKernel { cpu, trap: Some(Trap::Syscall), .. } if cpu.group == Group::Checked => {
-                let option = cpu.registers.gpr[FIRST_ARGUMENT] as u32;
+                let option = cpu.registers.gpr[A0] as u32;
                 if self.awaited == Awaited::Marker(option)
-                    && Syscall::from_number(cpu.registers.gpr[CALL_NUMBER]) == Some(Syscall::prctl)
+                    && Syscall::from_number(cpu.registers.gpr[V0]) == Some(Syscall::prctl)
                 {
                     let begins = option == PERF_EVENTS_ENABLE;
                     self.reach_edge(if begins {

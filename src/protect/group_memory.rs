@@ -115,8 +115,8 @@ impl GroupMemory for ChipGroup<'_> {
     }
 }
 
-/// Cycles by which a turn may overrun so that an `ll` can reach its `sc`.
-const LINK_GRACE: u64 = 64;
+/// Cycles by which a turn may overrun so that an `ll` can reach its `sc`, which may be 2 KB away.
+const LINK_GRACE: u64 = 512;
 
 impl GroupMemory for FlatMemory {
     fn run(&mut self, engine: &mut Engine, cpu: &mut Cpu, budget: Budget, hooks: &mut dyn Hooks) -> Stop {

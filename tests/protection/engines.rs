@@ -51,6 +51,15 @@ fn a_loop_that_does_not_fit_the_instruction_cache_takes_the_same_time() {
 }
 
 #[test]
+fn code_that_is_rewritten_thousands_of_times_runs_as_last_written() {
+    let with =
+        |engine| everything_but_speed(run(&format!("--mode timed {engine}"), &guest("timing/rewritten"), ""));
+    let reference = with("--engine interpreter");
+    assert_eq!(reference.0, 0);
+    assert_eq!(with("--engine jit"), reference);
+}
+
+#[test]
 fn the_logs_are_the_same() {
     for ((name, arguments), checksum) in guests().zip(["crc32c", "crc32c", "xor32"].into_iter().cycle()) {
         let with = |engine| {

@@ -56,6 +56,23 @@ fn a_coin_toss_is_mispredicted_half_the_time_and_costs_the_pipeline() {
 }
 
 #[test]
+fn a_delay_slot_that_once_could_not_be_fetched_costs_nothing_afterwards() {
+    let cycles = |when| -> u64 {
+        run("--mode timed", &guest("timing/late_slot"), when).stdout.trim().parse().unwrap()
+    };
+    let (early, late) = (cycles(""), cycles("late"));
+    assert!(early >= 100_000 && late.abs_diff(early) < 1000, "{early}, {late}");
+}
+
+#[test]
+fn an_sc_far_from_its_ll_succeeds_however_short_the_turns() {
+    for turns in ["--mode functional --set functional.quantum=1", "--set quantum=1"] {
+        let run = run(&format!("{turns} --max-instructions 1000000"), &guest("timing/far_sc"), "");
+        assert_eq!(run.result(), (0, "500\n"), "{}", run.stderr);
+    }
+}
+
+#[test]
 fn the_groups_slow_each_other_down_only_when_they_share_the_uncore() {
     let first_run_over_alone = |shared| {
         let options = format!("--set l2.size=64KB --set memory.occupancy=40 --set uncore.shared={shared}");

@@ -13,9 +13,8 @@ use super::runtime::{
 };
 use crate::cpu::Cpu;
 use crate::cpu::block::Prediction;
+use crate::cpu::gpr::RA;
 use crate::cpu::predictor::{RETURNS, counter_index, target_index};
-
-const RETURN_ADDRESS: usize = 31;
 
 fn return_stack_entry() -> Operand {
     indexed(CPU, RAX, 4, field_displacement(offset_of!(Cpu, predictor.returns)))
@@ -72,7 +71,7 @@ impl Emitter<'_> {
         let (block, branch) = (self.block(), self.instruction());
         let pc = block.address_of(self.place.index);
         if block.is_call {
-            self.link(RETURN_ADDRESS, pc);
+            self.link(RA, pc);
         }
         if self.folds_addresses() {
             self.a.load_constant(RAX, destination);

@@ -9,7 +9,7 @@ use reptfd_isa::{Access, Instruction, RegisterSet};
 
 use super::assembler::{Arithmetic, Assembler, Condition, Label, Operand, at, dword, emit};
 
-use super::region::{Region, branch_index};
+use super::region::Region;
 use super::runtime::{
     AfterSlot, CHECKSUM, Miss, POSITION, Runtime, STACK_FETCHER, STACK_POSITION_LIMIT, Site, TIME, TIME_LOW,
     TIME_SHIFT, Verdict, field,
@@ -159,7 +159,7 @@ impl<'a> Emitter<'a> {
         self.stops_anywhere = true;
         let (reload, block) = (self.emit_routines(), self.block());
         let mut offsets = Vec::new();
-        for index in 0..branch_index(block).unwrap_or(block.len()) {
+        for index in 0..block.branch_index().unwrap_or(block.len()) {
             offsets.push((self.a.here() - reload) as u32);
             self.place.index = index;
             self.emit_instruction();
@@ -202,7 +202,7 @@ impl<'a> Emitter<'a> {
         let block = self.block();
 
         self.begin_block();
-        let branch = branch_index(block);
+        let branch = block.branch_index();
         let mut offsets = Vec::new();
         for index in 0..branch.unwrap_or(block.len()) {
             offsets.push((self.a.here() - reload) as u32);

@@ -24,12 +24,6 @@ fn deferred_operation() -> Operand {
     field(FCSR + Fcsr::DEFERRED_OFFSET)
 }
 
-/// What `test_exponent` tests with: finite and ordinary singles, then doubles. Outside the FCSR's fast
-/// mode they are zero, so the test that each operation makes anyway sends it to the interpreter.
-pub fn exponent_masks(fcsr: &Fcsr) -> [u32; 4] {
-    if fcsr.can_defer() { [0xff, 0xfc, 0x7ff, 0x7fc] } else { [0; 4] }
-}
-
 fn exponent_mask(format: Format, ordinary: bool) -> Operand {
     at(RSP, STACK_EXPONENT_MASKS + 4 * (format.pick(0, 2) + i32::from(ordinary)))
 }

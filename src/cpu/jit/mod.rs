@@ -2,7 +2,9 @@
 //!
 //! Translated code does the common case of each instruction and hands every other case, and every
 //! rare instruction, to the interpreter. It begins a block only if the engine would have and the
-//! whole block fits the budget, so both engines stop at the same points with the same state.
+//! whole block fits the budget, so both engines stop at the same points with the same state. A block
+//! that the budget often cuts also gets a *prefix*: a second translation, up to its branch, that can
+//! stop after any instruction.
 //!
 //! Guest registers are cached in host registers across the blocks of a region, and each write also
 //! goes to memory. So leaving costs nothing, and any instruction can be an entry point.
@@ -31,6 +33,10 @@ use runtime::{JumpTable, Runtime, Site, Start};
 
 /// A block gets a prefix once the budget has cut it this fraction of the threshold's times.
 const CUT_FRACTION: u32 = 8;
+
+/// Rewritten code adds jumps to an address without end. One that is forgotten leads to a variant
+/// that is no longer resident, and so only leaves for the engine.
+const LINK_LIMIT: usize = 1024;
 
 pub struct Translator {
     arena: Arena,
@@ -199,7 +205,11 @@ impl Translator {
         );
 
         for (destination, jump) in output.links {
-            self.links.entry(destination).or_default().push(jump);
+            let jumps = self.links.entry(destination).or_default();
+            if jumps.len() == LINK_LIMIT {
+                jumps.drain(..LINK_LIMIT / 2);
+            }
+            jumps.push(jump);
             if let Some(&entry) = self.entries.get(&destination) {
                 self.arena.retarget(jump, entry);
             }

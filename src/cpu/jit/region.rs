@@ -6,29 +6,23 @@ use reptfd_isa::RegisterSet;
 use super::runtime::TIME_SHIFT;
 use crate::cpu::block::{Block, Prediction};
 use crate::cpu::code_cache::{BlockId, CodeCache};
-use crate::cpu::cost::members;
 
 const INSTRUCTION_LIMIT: usize = 400;
 
 /// A successor joins the region if it has run at least this fraction as often as the head.
 const WARM_FRACTION: u32 = 8;
 
-/// The index of the block's branch.
-pub fn branch_index(block: &Block) -> Option<usize> {
-    block.instructions.iter().position(|instruction| instruction.has_delay_slot())
-}
-
 /// False for a branch whose delay slot is missing or is a branch, and for a cost beyond a constant.
 pub fn can_translate(block: &Block) -> bool {
     let has_plain_slot =
         |branch: usize| block.instructions.get(branch + 1).is_some_and(|slot| !slot.has_delay_slot());
-    branch_index(block).is_none_or(has_plain_slot) && block.cost < 1 << (31 - TIME_SHIFT)
+    block.branch_index().is_none_or(has_plain_slot) && block.cost < 1 << (31 - TIME_SHIFT)
 }
 
 /// The addresses that can follow a block without a register deciding.
 fn successors(block: &Block) -> [Option<u64>; 2] {
     let following = block.address_of(block.len());
-    let Some(index) = branch_index(block) else { return [Some(following), None] };
+    let Some(index) = block.branch_index() else { return [Some(following), None] };
     let target = block.instructions[index].direct_target(block.address_of(index));
     [(block.prediction == Prediction::Direction).then_some(following), target]
 }
@@ -119,7 +113,7 @@ impl Region {
                 .block(member.id)
                 .instructions
                 .iter()
-                .flat_map(|instruction| members(instruction.reads()));
+                .flat_map(|instruction| instruction.reads().indices());
             read.filter(|&register| register < 64)
                 .for_each(|register| reads[register] += u64::from(member.heat));
         }

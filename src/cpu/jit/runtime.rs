@@ -3,11 +3,11 @@
 use std::mem::offset_of;
 
 use iced_x86::Register::{self, EAX, R12, R13, R13D, R14, R15, RAX, RBP, RBX, RDI, RDX, RSI, RSP, XMM0};
-use reptfd_isa::{Access, Trap};
+use reptfd_isa::{Access, Fcsr, Trap};
 
 use super::arena::Arena;
 use super::assembler::{Arithmetic, Assembler, Condition, Operand, at, emit};
-use super::float::exponent_masks;
+
 use crate::cpu::code_cache::{BlockId, CodeCache};
 use crate::cpu::interpreter::{self, Outcome, Rules};
 use crate::cpu::{Bus, Cpu, Dependences, HitTable, Issue, NoHooks};
@@ -33,6 +33,12 @@ pub const STACK_FETCHER: i32 = 16;
 /// Where an indirect jump goes after its delay slot.
 pub const STACK_DESTINATION: i32 = 24;
 pub const STACK_EXPONENT_MASKS: i32 = 32;
+
+/// What `test_exponent` tests with: finite and ordinary singles, then doubles. Outside the FCSR's fast
+/// mode they are zero, so the test that each operation makes anyway sends it to the interpreter.
+fn exponent_masks(fcsr: &Fcsr) -> [u32; 4] {
+    if fcsr.can_defer() { [0xff, 0xfc, 0x7ff, 0x7fc] } else { [0; 4] }
+}
 
 /// The field of the `Cpu` at `offset`.
 pub fn field(offset: usize) -> Operand {
