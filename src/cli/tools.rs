@@ -125,7 +125,13 @@ impl ToolOptions {
                 "there is no trace to filter; say what to trace with -d, such as -d exec",
             ));
         }
+        if categories.is_empty() && self.timeline.is_none() && self.trace_cycles.is_some() {
+            log::warn!("--trace-cycles limits only -d, -strace and --timeline, so here it does nothing");
+        }
         let log = self.log.as_ref().map_or_else(|| Ok(Log::stderr()), create)?;
+        if let Some((timeline, log)) = self.timeline.as_ref().zip(self.log.as_ref()) {
+            refuse_to_replace(timeline, &[log])?;
+        }
         let plugins = (!self.plugin.is_empty())
             .then(|| Plugins::load(&self.plugin, program, group, Box::new(log.clone())));
         Ok(Tools {

@@ -1,6 +1,7 @@
 //! `--profile`: exact counts for each function, of its own instructions only.
 
 use std::fmt::Write;
+use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -21,11 +22,20 @@ struct Counts {
     orders: u64,
 }
 
+/// Code that is all in one function.
+#[derive(Clone, Default)]
+struct Stretch {
+    addresses: Range<u64>,
+    function: usize,
+}
+
 pub struct Profile {
     group: Group,
     functions: Vec<(Arc<str>, Counts)>,
     by_name: FxHashMap<Arc<str>, usize>,
-    by_address: FxHashMap<u64, usize>,
+    by_address: FxHashMap<u64, Stretch>,
+    /// Most instructions are in the same one as the last.
+    latest: Stretch,
 }
 
 impl Profile {
@@ -35,25 +45,35 @@ impl Profile {
             functions: Vec::new(),
             by_name: FxHashMap::default(),
             by_address: FxHashMap::default(),
+            latest: Stretch::default(),
         }
     }
 
+    #[inline]
     fn counts(&mut self, context: &Context<'_>) -> &mut Counts {
-        let index = match context.pc().and_then(|pc| self.by_address.get(&pc)) {
-            Some(&index) => index,
-            None => self.look_up(context),
+        let index = match context.pc() {
+            Some(pc) if self.latest.addresses.contains(&pc) => self.latest.function,
+            _ => self.look_up(context),
         };
         &mut self.functions[index].1
     }
 
     fn look_up(&mut self, context: &Context<'_>) -> usize {
+        if let Some(known) = context.pc().and_then(|pc| self.by_address.get(&pc)) {
+            self.latest = known.clone();
+            return known.function;
+        }
         let name = context.function().map_or("?".into(), |(name, _)| name);
-        let index = *self.by_name.entry(name.clone()).or_insert_with(|| {
+        let function = *self.by_name.entry(name.clone()).or_insert_with(|| {
             self.functions.push((name, Counts::default()));
             self.functions.len() - 1
         });
-        self.by_address.extend(context.pc().filter(|_| context.memory.is_some()).map(|pc| (pc, index)));
-        index
+        if let Some((pc, memory)) = context.place.pc.zip(context.memory) {
+            let length = context.names.file_at(pc, memory).stretch(pc, memory.mappings());
+            self.latest = Stretch { addresses: pc.0..pc.0.saturating_add(length), function };
+            self.by_address.insert(pc.0, self.latest.clone());
+        }
+        function
     }
 
     pub fn report(mut self) -> String {
@@ -101,7 +121,10 @@ impl Observer for Profile {
             Event::Message { kind: "request", .. } => self.counts(context).misses += 1,
             Event::Order { .. } => self.counts(context).orders += 1,
             // Another library may come to the same addresses.
-            Event::SystemCall { number, .. } if number == Syscall::munmap as u64 => self.by_address.clear(),
+            Event::SystemCall { number, .. } if number == Syscall::munmap as u64 => {
+                self.by_address.clear();
+                self.latest = Stretch::default();
+            }
             _ => {}
         }
     }

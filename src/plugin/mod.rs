@@ -2,6 +2,7 @@
 
 mod observer;
 mod qemu;
+mod recent;
 mod relay;
 mod threads;
 

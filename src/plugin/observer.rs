@@ -172,10 +172,18 @@ impl Place {
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub(crate) place: Place,
-    /// An instruction that has just completed, and the registers that it left.
-    pub(crate) completed: Option<(u32, &'a Registers)>,
+    /// An instruction that has just completed.
+    pub(crate) completed: Option<u32>,
+    /// As an instruction left them, or as a system call found them.
+    pub(crate) registers: Option<&'a Registers>,
     pub(crate) memory: Option<&'a dyn Peek>,
     pub(crate) names: &'a Names,
+}
+
+impl<'a> Context<'a> {
+    pub(crate) fn new(place: Place, memory: Option<&'a dyn Peek>, names: &'a Names) -> Context<'a> {
+        Context { place, completed: None, registers: None, memory, names }
+    }
 }
 
 impl Context<'_> {
@@ -199,14 +207,15 @@ impl Context<'_> {
         self.place.thread
     }
 
-    /// The address of the instruction that the event belongs to, where that is known.
+    /// The address of the instruction that the event belongs to, where that is known. For an order of
+    /// the checked group's, that takes [`Interest::Instructions`].
     pub fn pc(&self) -> Option<u64> {
         self.place.pc.map(|pc| pc.0)
     }
 
     /// For an instruction, each register that it wrote, by name, with the value.
     pub fn results(&self) -> impl Iterator<Item = (&'static str, u64)> {
-        self.completed.into_iter().flat_map(|(word, registers)| {
+        self.completed.zip(self.registers).into_iter().flat_map(|(word, registers)| {
             decode(word).writes().indices().map(|index| (register_name(index), registers.get(index)))
         })
     }

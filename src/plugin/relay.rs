@@ -1,15 +1,15 @@
 //! Turns the machine's hooks into events, and gives each observer those that it wants.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
-use reptfd_isa::{Access, Instruction, Registers, Trap};
+use reptfd_isa::{Access, Instruction, Trap};
 
 use super::observer::Place;
+use super::recent::Recent;
 use super::threads::Threads;
 use super::{Context, Event, Interest, Observer};
 use crate::cpu::{Cpu, Hooks, Inspect, Notice, Peek, Proceed, Sent, Step, Watch};
-use crate::protect::{CHECKSUM_INTERVAL, Cause};
+use crate::protect::Cause;
 use crate::symbols::{Names, Symbols};
 use crate::units::{Cycle, Group, TICKS_PER_CYCLE, VirtAddr};
 
@@ -39,11 +39,15 @@ pub struct Relay<'a> {
     sides: [Side; 2],
     /// Whether any observer wants the instructions of the turn in progress.
     is_followed: bool,
-    running: Option<(u32, Place)>,
+    /// The encoding of the instruction in progress.
+    running: Option<u32>,
+    /// That instruction's place.
+    place: Place,
+    /// Whether a block has been fetched since the last instruction.
+    has_fetched: bool,
     /// The running core's clock when its last instruction ended.
     clock: u64,
-    /// The checked group's last steps, each with its position: orders are found only after a turn.
-    recent: VecDeque<(u64, Place)>,
+    recent: Recent,
     /// A block that is told with its first instruction, whose cycle it shares.
     words: Vec<u32>,
     accesses: Vec<Event<'static>>,
@@ -51,27 +55,24 @@ pub struct Relay<'a> {
 }
 
 impl Audience<'_> {
-    /// Tells those who are interested in the place's core, and everyone if it has none.
     fn tell(&mut self, event: &Event<'_>, place: Place, memory: Option<&dyn Peek>) {
-        let context = &Context { place, completed: None, memory, names: &self.names };
-        for Listener { observer, .. } in &mut self.listeners {
-            if place.core.is_none() || observer.interest(context) != Interest::Nothing {
-                observer.observe(event, context);
-            }
+        tell_interested(&mut self.listeners, event, &Context::new(place, memory, &self.names));
+    }
+}
+
+/// Tells those who are interested in the context's core, and everyone if it has none.
+fn tell_interested(listeners: &mut [Listener<'_>], event: &Event<'_>, context: &Context<'_>) {
+    for Listener { observer, .. } in listeners {
+        if context.core().is_none() || observer.interest(context) != Interest::Nothing {
+            observer.observe(event, context);
         }
     }
+}
 
-    fn tell_followers(
-        &mut self,
-        event: &Event<'_>,
-        place: Place,
-        completed: Option<(u32, &Registers)>,
-        memory: &dyn Peek,
-    ) {
-        let context = &Context { place, completed, memory: Some(memory), names: &self.names };
-        for listener in self.listeners.iter_mut().filter(|listener| listener.follows) {
-            listener.observer.observe(event, context);
-        }
+#[inline(always)]
+fn tell_followers(listeners: &mut [Listener<'_>], event: &Event<'_>, context: &Context<'_>) {
+    for listener in listeners.iter_mut().filter(|listener| listener.follows) {
+        listener.observer.observe(event, context);
     }
 }
 
@@ -87,8 +88,10 @@ impl<'a> Relay<'a> {
             sides: Default::default(),
             is_followed: false,
             running: None,
+            place: Place::default(),
+            has_fetched: false,
             clock: 0,
-            recent: VecDeque::new(),
+            recent: Recent::new(),
             words: Vec::new(),
             accesses: Vec::new(),
             messages: Vec::new(),
@@ -121,16 +124,20 @@ impl<'a> Relay<'a> {
     }
 
     fn hold(&mut self, event: Event<'static>, place: Place) {
-        match &mut self.sides[place.group as usize] {
-            Side { is_followed: true, held, .. } => held.push((event, place)),
-            _ => self.audience.tell(&event, place, None),
+        let side = &mut self.sides[place.group as usize];
+        // A redundant core meets its gates between turns, so its pc is known even at full speed.
+        if side.is_followed || place.group == Group::Redundant {
+            side.held.push((event, place));
+        } else {
+            self.audience.tell(&event, place, None);
         }
     }
 
+    #[inline]
     fn release(&mut self, group: Group, memory: Option<&dyn Peek>) {
-        for (event, place) in self.sides[group as usize].held.drain(..) {
-            self.audience.tell(&event, place, memory);
-        }
+        let held = &mut self.sides[group as usize].held;
+        held.iter().for_each(|(event, place)| self.audience.tell(event, *place, memory));
+        held.clear();
     }
 
     fn tell_thread_changes(&mut self, cpu: &Cpu, memory: Option<&dyn Peek>) {
@@ -143,35 +150,29 @@ impl<'a> Relay<'a> {
         }
     }
 
-    fn remember(&mut self, cpu: &Cpu, place: Place) {
-        if cpu.group == Group::Checked {
-            if self.recent.len() as u64 > CHECKSUM_INTERVAL {
-                self.recent.pop_front();
-            }
-            self.recent.push_back((cpu.position, place));
-        }
-    }
-
-    /// Where `cpu` made, or will make, the step at `position`.
-    fn place_of_step(&self, cpu: &Cpu, position: u64) -> Place {
-        if position == cpu.position {
-            return Place::of(cpu);
-        }
-        let is_it = |(at, place): &&(u64, Place)| (*at, place.core) == (position, Some(cpu.id));
-        self.recent.iter().rev().find(is_it).map_or(Place { pc: None, ..Place::of(cpu) }, |&(_, place)| place)
-    }
-
-    fn retire(&mut self, cpu: &Cpu, completed: bool, memory: &mut dyn Inspect) {
-        let Some((word, place)) = self.running.take() else { return };
+    /// Tells of the instruction that was running, and then of its accesses and messages.
+    #[inline(always)]
+    fn retire(&mut self, cpu: &Cpu, is_complete: bool, memory: &mut dyn Inspect) {
+        let Some(word) = self.running.take() else { return };
         // A core that waits for a lost message has its clock at the end of time.
         let ticks = if cpu.is_hung() { 0 } else { cpu.clock - std::mem::replace(&mut self.clock, cpu.clock) };
-        let event = Event::Instruction { word, cycles: cycles(ticks) };
-        memory.take_messages(&mut self.messages);
-        self.audience.tell_followers(&event, place, completed.then_some((word, &cpu.registers)), memory);
-        let message = |Sent { kind, line, core }| Event::Message { kind, line: line.0, core: core.index() };
-        for event in self.accesses.drain(..).chain(self.messages.drain(..).map(message)) {
-            self.audience.tell_followers(&event, place, None, memory);
+        // Only a fetch or an access can miss, and an access that traps is not told.
+        if std::mem::take(&mut self.has_fetched) || !self.accesses.is_empty() || !is_complete {
+            memory.take_messages(&mut self.messages);
         }
+        let Audience { listeners, names } = &mut self.audience;
+        let context = &mut Context::new(self.place, Some(memory), names);
+        (context.completed, context.registers) = (is_complete.then_some(word), Some(&cpu.registers));
+        tell_followers(listeners, &Event::Instruction { word, cycles: cycles(ticks) }, context);
+        context.completed = None;
+        for access in &self.accesses {
+            tell_followers(listeners, access, context);
+        }
+        for &Sent { kind, line, core } in &self.messages {
+            tell_followers(listeners, &Event::Message { kind, line: line.0, core: core.index() }, context);
+        }
+        self.accesses.clear();
+        self.messages.clear();
     }
 }
 
@@ -180,22 +181,27 @@ impl Hooks for Relay<'_> {
         // The first thread, and those that a rollback brings back, come by no visit that is seen.
         self.tell_thread_changes(cpu, None);
         let Audience { listeners, names } = &mut self.audience;
-        let context = &Context { place: Place::of(cpu), completed: None, memory: None, names };
+        self.place = Place::of(cpu);
+        let context = &Context::new(self.place, None, names);
         for listener in listeners.iter_mut() {
             listener.follows = listener.observer.interest(context) == Interest::Instructions;
         }
         self.is_followed = listeners.iter().any(|listener| listener.follows);
-        self.sides[cpu.group as usize].is_followed = self.is_followed;
+        let side = &mut self.sides[cpu.group as usize];
+        side.is_followed = self.is_followed;
         self.clock = cpu.clock;
         if self.is_followed {
-            return Watch::Steps;
+            Watch::Steps
+        } else if side.held.is_empty() {
+            Watch::Nothing
+        } else {
+            Watch::Turn
         }
-        self.release(cpu.group, None);
-        Watch::Nothing
     }
 
     fn block(&mut self, cpu: &Cpu, instructions: &[Instruction], offset: usize, memory: &mut dyn Inspect) {
         self.release(cpu.group, Some(memory));
+        self.has_fetched = true;
         self.words.clear();
         if self.is_followed && offset == 0 {
             self.words.extend(instructions.iter().map(|instruction| instruction.word));
@@ -204,13 +210,15 @@ impl Hooks for Relay<'_> {
 
     fn before(&mut self, cpu: &mut Cpu, step: Step, memory: &mut dyn Inspect) -> Proceed {
         if self.is_followed {
-            let place = Place { cycle: step.cycle, ..Place::of(cpu) };
+            (self.place.cycle, self.place.pc) = (step.cycle, Some(VirtAddr(cpu.registers.pc)));
             if !self.words.is_empty() {
-                self.audience.tell_followers(&Event::Block { words: &self.words }, place, None, memory);
+                let Audience { listeners, names } = &mut self.audience;
+                let context = &Context::new(self.place, Some(memory), names);
+                tell_followers(listeners, &Event::Block { words: &self.words }, context);
                 self.words.clear();
             }
-            self.running = Some((step.instruction.word, place));
-            self.remember(cpu, place);
+            self.running = Some(step.instruction.word);
+            self.recent.remember(cpu, step.cycle);
         }
         Proceed::Execute
     }
@@ -228,6 +236,7 @@ impl Hooks for Relay<'_> {
 
     fn turn_ended(&mut self, cpu: &mut Cpu, _: &mut Option<Trap>, memory: &mut dyn Inspect) {
         self.retire(cpu, false, memory);
+        self.release(cpu.group, Some(memory));
     }
 
     fn notice(&mut self, notice: &Notice<'_>) {
@@ -235,10 +244,16 @@ impl Hooks for Relay<'_> {
             Notice::EntersKernel { cpu, trap, memory } => {
                 self.release(cpu.group, Some(memory));
                 self.tell_thread_changes(cpu, Some(memory));
-                self.remember(cpu, Place::of(cpu));
+                self.recent.remember(cpu, cpu.now());
                 if trap == Some(Trap::Syscall) {
                     let call = self.sides[cpu.group as usize].threads.call(cpu);
-                    self.audience.tell(&call, Place::of(cpu), Some(memory));
+                    let Audience { listeners, names } = &mut self.audience;
+                    let context = Context::new(Place::of(cpu), Some(memory), names);
+                    tell_interested(
+                        listeners,
+                        &call,
+                        &Context { registers: Some(&cpu.registers), ..context },
+                    );
                 }
             }
             Notice::LeavesKernel { cpu, memory } => {
@@ -253,7 +268,7 @@ impl Hooks for Relay<'_> {
             }
             Notice::Order { cpu, position, source, source_position } => {
                 let event = Event::Order { position, source: source.index(), source_position };
-                self.hold(event, self.place_of_step(cpu, position));
+                self.hold(event, self.recent.place_of(cpu, position));
             }
             Notice::Stall { cpu, gate, ticks } => {
                 self.hold(Event::Stall { gate, cycles: cycles(ticks) }, Place::of(cpu));

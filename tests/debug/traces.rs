@@ -107,6 +107,16 @@ fn orders_and_misses_add_up_to_the_statistics() {
 }
 
 #[test]
+fn a_replays_orders_are_the_same_at_full_speed_as_when_it_is_followed() {
+    let (recording, _folder) = record("", &guest("debug/workers"), &[], b"");
+    let fast = events("replay -d order", &recording);
+    let mut followed = events("replay -d order,in_asm", &recording);
+    followed.retain(|event| event["event"] != "in_asm");
+    assert_eq!(fast, followed);
+    assert!(count(&fast, "symbol", "start_thread") > 0);
+}
+
+#[test]
 fn strace_decodes_arguments_and_errors_in_a_run_and_in_its_recording() {
     let expected =
         [r#"openat(AT_FDCWD, "/no/such/file", O_RDONLY) = -1 ENOENT"#, "tgkill(1000, 1000, SIGUSR1) = 0"];
@@ -158,12 +168,18 @@ fn the_timeline_has_both_groups_and_the_rollback() {
 fn help_and_mistakes_are_answered() {
     let help = text(&succeed(reptfd().args(["-d", "help"])).stdout);
     assert_in_order(&help, &EVERYTHING.split(',').collect::<Vec<_>>());
-    let program = guest("debug/counted");
+    let (program, folder) = (guest("debug/counted"), scratch());
     for (options, answer) in [
         ("-d cpu", "possible values: exec"),
         ("-d exec -dfilter 9..3", "such as 0x1000..0x1fff"),
         ("--trace-function main", "say what to trace with -d"),
         ("-d exec --trace-function nowhere", "a function called nowhere"),
+        ("-d exec --trace-group redundant --mode timed", "only a protected run has both groups"),
+        ("--profile --trace-cycles 5..9", "here it does nothing"),
+        (
+            &format!("-strace -D {0} --timeline {0}", folder.path().join("log").display()),
+            "in use by this run",
+        ),
         ("-d exec -D /dev/full", "cannot write the trace to /dev/full"),
         (&format!("-d exec -D {}", program.display()), "in use by this run"),
         ("--explain --mode timed", "use --mode protected"),

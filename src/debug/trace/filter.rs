@@ -63,6 +63,10 @@ impl Filter {
             && cycle.saturating_sub(longest_turn) <= *self.cycles.end()
     }
 
+    pub fn selects_cores(&self) -> bool {
+        self.groups != Groups::Both || !self.cores.is_empty()
+    }
+
     pub fn selects_code(&self) -> bool {
         !self.addresses.is_empty() || !self.functions.is_empty()
     }

@@ -13,6 +13,7 @@ use crate::linux::{Syscall, describe_call, describe_result};
 use crate::plugin::{Context, Event, Interest, Observer, ThreadChange};
 use crate::settings::Settings;
 use crate::symbols::Disassembler;
+use crate::units::Group;
 
 /// What a trace can show.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -39,14 +40,44 @@ pub enum Category {
     Help,
 }
 
+impl Category {
+    fn of(event: &Event<'_>) -> Category {
+        match event {
+            Event::Block { .. } => Category::InAsm,
+            Event::Instruction { .. } => Category::Exec,
+            Event::Access { .. } => Category::Mem,
+            Event::Message { .. } => Category::Coherence,
+            Event::SystemCall { .. } | Event::SystemCallReturn { .. } => Category::Syscall,
+            Event::Order { .. } | Event::Stall { .. } => Category::Order,
+            Event::Thread(_) | Event::Segment { .. } | Event::Detection { .. } => Category::Sched,
+        }
+    }
+}
+
+/// A bit for each.
+#[derive(Clone, Copy)]
+struct Categories(u16);
+
+impl Categories {
+    fn has(self, category: Category) -> bool {
+        self.0 & 1 << category as u16 != 0
+    }
+
+    fn need_instructions(self, group: Group) -> bool {
+        use Category::*;
+        // Only by following a checked core can an order be traced back to its instruction.
+        [Exec, InAsm, Mem, Coherence].into_iter().any(|category| self.has(category))
+            || (self.has(Order) && group == Group::Checked)
+    }
+}
+
 pub struct Tracer {
-    categories: Vec<Category>,
+    categories: Categories,
     filter: Filter,
     format: Format,
     log: Log,
     longest_turn: u64,
     line_size: u64,
-    needs_instructions: bool,
     disassembler: Disassembler,
     /// For `in_asm`, the blocks shown so far.
     blocks: FxHashMap<u64, Vec<u32>>,
@@ -54,6 +85,8 @@ pub struct Tracer {
     call: Option<Line>,
     /// By the filter's functions, whether it has run.
     functions_met: Vec<bool>,
+    /// Whether any core that the filter admits has run.
+    has_met_core: bool,
 }
 
 impl Tracer {
@@ -64,18 +97,15 @@ impl Tracer {
         log: Log,
         settings: &Settings,
     ) -> Tracer {
-        use Category::*;
         Tracer {
-            needs_instructions: [Exec, InAsm, Mem, Coherence, Order]
-                .iter()
-                .any(|kind| categories.contains(kind)),
+            has_met_core: false,
             functions_met: vec![false; filter.functions.len()],
             longest_turn: Filter::longest_turn(settings),
             line_size: settings.line,
             disassembler: Disassembler::new(),
             blocks: FxHashMap::default(),
             call: None,
-            categories,
+            categories: Categories(categories.iter().fold(0, |bits, &category| bits | 1 << category as u16)),
             filter,
             format,
             log,
@@ -85,6 +115,12 @@ impl Tracer {
     pub fn finish(mut self) {
         self.put_call();
         self.log.send();
+        if !self.has_met_core && self.filter.selects_cores() {
+            return log::warn!(
+                "no core that --trace-core and --trace-group select has run; only a protected run has both \
+                 groups, and a recording has only the redundant"
+            );
+        }
         for (name, _) in self.filter.functions.iter().zip(self.functions_met).filter(|&(_, met)| !met) {
             log::warn!(
                 "nothing was traced in a function called {name}; check the name with nm, and that it is not inlined"
@@ -99,17 +135,39 @@ impl Tracer {
         }
     }
 
+    /// Kept out of `observe`, which most events leave at once.
+    #[inline(never)]
+    fn show(&mut self, event: &Event<'_>, context: &Context<'_>) {
+        // A call that is shown must have its result, whatever the cycle by then.
+        let is_result = matches!(event, Event::SystemCallReturn { .. })
+            && self.call.as_ref().is_some_and(|call| {
+                call.place.thread == context.thread() && call.place.group == context.place.group
+            });
+        let body = (is_result || self.admits(event, context)).then(|| self.body(event, context)).flatten();
+        match (body, &mut self.call) {
+            (
+                Some(Body::Syscall { result: given, .. }),
+                Some(Line { body: Body::Syscall { result, .. }, .. }),
+            ) if is_result => {
+                *result = given;
+                self.put_call();
+            }
+            (body, _) => {
+                self.put_call();
+                match body.map(|body| Line::new(context, body)) {
+                    Some(call @ Line { body: Body::Syscall { result: None, .. }, .. }) => {
+                        self.call = Some(call)
+                    }
+                    Some(line) => self.log.put(&line.render(self.format)),
+                    None => {}
+                }
+            }
+        }
+    }
+
     fn admits(&mut self, event: &Event<'_>, context: &Context<'_>) -> bool {
-        let category = match event {
-            Event::Block { .. } => Category::InAsm,
-            Event::Instruction { .. } => Category::Exec,
-            Event::Access { .. } => Category::Mem,
-            Event::Message { .. } => Category::Coherence,
-            Event::SystemCall { .. } | Event::SystemCallReturn { .. } => Category::Syscall,
-            Event::Order { .. } | Event::Stall { .. } => Category::Order,
-            Event::Thread(_) | Event::Segment { .. } | Event::Detection { .. } => Category::Sched,
-        };
-        if !self.categories.contains(&category) || !self.filter.cycles.contains(&context.cycle()) {
+        let category = Category::of(event);
+        if !self.categories.has(category) || !self.filter.cycles.contains(&context.cycle()) {
             return false;
         } else if category == Category::Sched {
             return self.filter.admits_core(context) || matches!(event, Event::Detection { .. });
@@ -194,8 +252,12 @@ impl Tracer {
 impl Observer for Tracer {
     fn interest(&mut self, context: &Context<'_>) -> Interest {
         if !self.filter.admits_core(context) {
-            Interest::Nothing
-        } else if self.needs_instructions && self.filter.is_near(context.cycle(), self.longest_turn) {
+            return Interest::Nothing;
+        }
+        self.has_met_core = true;
+        if self.categories.need_instructions(context.place.group)
+            && self.filter.is_near(context.cycle(), self.longest_turn)
+        {
             Interest::Instructions
         } else {
             Interest::Events
@@ -203,30 +265,8 @@ impl Observer for Tracer {
     }
 
     fn observe(&mut self, event: &Event<'_>, context: &Context<'_>) {
-        // A call that is shown must have its result, whatever the cycle by then.
-        let is_result = matches!(event, Event::SystemCallReturn { .. })
-            && self.call.as_ref().is_some_and(|call| {
-                call.place.thread == context.thread() && call.place.group == context.place.group
-            });
-        let body = (is_result || self.admits(event, context)).then(|| self.body(event, context)).flatten();
-        match (body, &mut self.call) {
-            (
-                Some(Body::Syscall { result: given, .. }),
-                Some(Line { body: Body::Syscall { result, .. }, .. }),
-            ) if is_result => {
-                *result = given;
-                self.put_call();
-            }
-            (body, _) => {
-                self.put_call();
-                match body.map(|body| Line::new(context, body)) {
-                    Some(call @ Line { body: Body::Syscall { result: None, .. }, .. }) => {
-                        self.call = Some(call)
-                    }
-                    Some(line) => self.log.put(&line.render(self.format)),
-                    None => {}
-                }
-            }
+        if self.call.is_some() || self.categories.has(Category::of(event)) {
+            self.show(event, context);
         }
     }
 
