@@ -15,6 +15,7 @@ struct emulator {
     const char *target;
     int oldest_version, version;
     bool is_system;
+    int vcpus, most_vcpus; // of a whole system only
 };
 
 enum { NO_REGISTERS };

@@ -6,7 +6,7 @@ use std::process::Command;
 use reptfd::{Context, Event, Job, Observer, ThreadChange};
 use tempfile::TempDir;
 
-use crate::common::{MODES, finish, guest, qemu, reptfd, require, scratch, succeed, text};
+use crate::common::{MODES, finish, guest, guest_with, qemu, reptfd, require, scratch, succeed, text};
 use crate::session::record;
 use crate::{assert_in_order, messages};
 
@@ -71,6 +71,25 @@ fn the_whole_api_answers_as_qemu_does() {
         assert_eq!(log, run(qemu(), &plugin, &program).0);
         assert_in_order(&log, &["mips64el version 1", last]);
         assert_eq!(stderr, counts);
+    }
+}
+
+#[test]
+fn arguments_and_the_order_of_callbacks_are_qemus() {
+    let [(one, _one), (two, _two)] =
+        [r#"-DNAME="one""#, r#"-DNAME="two""#].map(|name| build("tests/debug/conventions.c", &[name]));
+    let two = two.strip_suffix(".so").unwrap();
+    let program = guest_with("debug/eight_arguments", &["-pie", "-fPIE"]);
+    for (ending, last) in [("nothing=3", "one: report"), ("exits", "one: report"), ("leaves", "two: report")]
+    {
+        let first =
+            format!("{one},inline,nocolour,id=x,list=1,,2,arg=old,arg=x=1,arg=off,file={two},limit=3");
+        let [log, expected] = [ours(&[]), qemu()].map(|mut emulator| {
+            emulator.args(["-plugin", &first]);
+            run(emulator, &format!("{one},{ending}"), &program).0
+        });
+        assert_eq!(log, expected);
+        assert_in_order(&log, &["one: colour=off", "two: limit=3", "entry: 1", "end with 7 8", last]);
     }
 }
 

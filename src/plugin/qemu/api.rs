@@ -8,14 +8,15 @@ use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
 use std::ptr::{null, null_mut};
 
 use super::registry::{
-    ExitCallback, Id, PluginCallback, ReturnCallback, SystemCallCallback, TranslateCallback, UserData,
-    VcpuCallback, register, registry,
+    ExitCallback, Id, PluginCallback, ReturnCallback, Stage, SystemCallCallback, TranslateCallback, UserData,
+    VcpuCallback, ask_for_reset, register, registry, report,
 };
 use super::translation::{AccessCallback, AccessInfo, Action, ExecuteCallback, Translated, Translation};
 
 unsafe extern "C" {
     fn strdup(text: *const c_char) -> *mut c_char;
     fn fflush(stream: *mut c_void) -> c_int;
+    safe fn atexit(handler: extern "C" fn()) -> c_int;
 }
 
 /// A copy that the plugin frees, with `free` or GLib's equivalent.
@@ -36,6 +37,11 @@ pub fn flush_c_streams() {
     unsafe { fflush(null_mut()) };
 }
 
+/// A plugin that has seen enough calls `exit`, and expects every plugin to report even so.
+pub fn report_at_exit() {
+    atexit(report);
+}
+
 macro_rules! exports {
     ($(fn $name:ident($($parameters:tt)*) $(-> $result:ty)? $body:block)*) => {$(
         #[unsafe(no_mangle)]
@@ -46,31 +52,30 @@ macro_rules! exports {
 // A plugin's life.
 exports! {
     fn qemu_plugin_reset(id: Id, done: Option<PluginCallback>) {
-        registry().ask_for_reset(id, done);
+        ask_for_reset(id, Stage::Resetting, done);
     }
 
-    // The library stays loaded, so this comes to the same.
     fn qemu_plugin_uninstall(id: Id, done: Option<PluginCallback>) {
-        registry().ask_for_reset(id, done);
+        ask_for_reset(id, Stage::Uninstalled, done);
     }
 
     fn qemu_plugin_register_flush_cb(id: Id, callback: Option<PluginCallback>) {
-        register(id, |plugin| plugin.flush = callback);
+        register(id, |callbacks| &mut callbacks.flush, callback);
     }
 
     fn qemu_plugin_register_atexit_cb(id: Id, callback: Option<ExitCallback>, data: *mut c_void) {
-        register(id, |plugin| plugin.at_exit = callback.zip(Some(UserData(data))));
+        register(id, |callbacks| &mut callbacks.at_exit, callback.zip(Some(UserData(data))));
     }
 }
 
 // Threads and system calls.
 exports! {
     fn qemu_plugin_register_vcpu_init_cb(id: Id, callback: Option<VcpuCallback>) {
-        register(id, |plugin| plugin.vcpu_init = callback);
+        register(id, |callbacks| &mut callbacks.vcpu_init, callback);
     }
 
     fn qemu_plugin_register_vcpu_exit_cb(id: Id, callback: Option<VcpuCallback>) {
-        register(id, |plugin| plugin.vcpu_exit = callback);
+        register(id, |callbacks| &mut callbacks.vcpu_exit, callback);
     }
 
     // Only the vCPUs of a whole system go idle and resume, so qemu-user never calls these either.
@@ -93,18 +98,18 @@ exports! {
     }
 
     fn qemu_plugin_register_vcpu_syscall_cb(id: Id, callback: Option<SystemCallCallback>) {
-        register(id, |plugin| plugin.system_call = callback);
+        register(id, |callbacks| &mut callbacks.system_call, callback);
     }
 
     fn qemu_plugin_register_vcpu_syscall_ret_cb(id: Id, callback: Option<ReturnCallback>) {
-        register(id, |plugin| plugin.system_call_return = callback);
+        register(id, |callbacks| &mut callbacks.system_call_return, callback);
     }
 }
 
 // Blocks. The only inline operation is an addition.
 exports! {
     fn qemu_plugin_register_vcpu_tb_trans_cb(id: Id, callback: Option<TranslateCallback>) {
-        register(id, |plugin| plugin.translate = callback);
+        register(id, |callbacks| &mut callbacks.translate, callback);
     }
 
     fn qemu_plugin_register_vcpu_tb_exec_cb(
@@ -227,15 +232,15 @@ exports! {
     }
 
     fn qemu_plugin_start_code() -> u64 {
-        registry().code.start
+        registry().code.unwrap_or_default().start
     }
 
     fn qemu_plugin_end_code() -> u64 {
-        registry().code.end
+        registry().code.unwrap_or_default().end
     }
 
     fn qemu_plugin_entry_code() -> u64 {
-        registry().code.entry
+        registry().code.unwrap_or_default().entry
     }
 
     fn qemu_plugin_bool_parse(name: *const c_char, value: *const c_char, result: &mut bool) -> bool {

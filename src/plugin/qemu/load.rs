@@ -7,8 +7,9 @@ use std::str::FromStr;
 
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_LAZY, RTLD_NOW};
 
-use super::registry::{Callbacks, Id, registry};
+use super::registry::{Id, Stage, registry};
 
+const OLDEST_VERSION: c_int = 0;
 const API_VERSION: c_int = 1;
 
 /// `qemu_info_t`.
@@ -24,10 +25,13 @@ struct Info {
 
 type Install = extern "C" fn(Id, &Info, c_int, *mut *mut c_char) -> c_int;
 
-/// `[file=]FILE[,NAME=VALUE]...`, where two commas stand for one.
+/// `[file=]FILE[,NAME=VALUE]...`, where two commas stand for one, and `file=` starts another plugin.
+#[derive(Clone, Debug)]
+pub struct PluginSpec(Vec<Plugin>);
+
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct PluginSpec {
-    file: PathBuf,
+struct Plugin {
+    file: String,
     arguments: Vec<String>,
 }
 
@@ -46,18 +50,55 @@ impl FromStr for PluginSpec {
         let text = text.replace(",,", "\0");
         let mut items = text.split(',').filter(|item| !item.is_empty()).map(|item| item.replace('\0', ","));
         let first = items.next().unwrap_or_default();
-        let file = first.strip_prefix("file=").unwrap_or(&first);
+        let mut plugins = Vec::new();
+        let mut plugin = Plugin::named(first.strip_prefix("file=").unwrap_or(&first))?;
+        for item in items {
+            match name_and_value(&item) {
+                ("file", file) => plugins.push(std::mem::replace(&mut plugin, Plugin::named(file)?)),
+                // QEMU keeps this name for itself, in every option.
+                ("id", _) => {}
+                // Older command lines wrap each argument in `arg=`.
+                ("arg", inner) if boolean(inner.as_bytes()).is_none() => plugin
+                    .arguments
+                    .push(if inner.contains('=') { inner.into() } else { format!("{inner}=on") }),
+                (name, value) => plugin.arguments.push(format!("{name}={value}")),
+            }
+        }
+        plugins.push(plugin);
+        Ok(PluginSpec(plugins))
+    }
+}
+
+/// `NAME` alone is on, and `noNAME` is off.
+fn name_and_value(item: &str) -> (&str, &str) {
+    item.split_once('=').or_else(|| Some((item.strip_prefix("no")?, "off"))).unwrap_or((item, "on"))
+}
+
+impl Plugin {
+    fn named(file: &str) -> Result<Plugin, &'static str> {
         if file.is_empty() {
             return Err("it must start with the plugin's file, as in libcount.so,name=value");
         }
-        let argument = |item: String| {
-            // Older command lines wrap each argument in `arg=`.
-            let item =
-                item.strip_prefix("arg=").filter(|rest| boolean(rest.as_bytes()).is_none()).unwrap_or(&item);
-            if item.contains('=') { item.to_owned() } else { format!("{item}=on") }
-        };
-        Ok(PluginSpec { file: file.into(), arguments: items.map(argument).collect() })
+        Ok(Plugin { file: file.into(), arguments: Vec::new() })
     }
+
+    /// `.so` may be left out. A name that is no file here is left to the dynamic linker's search.
+    fn path(&self) -> PathBuf {
+        let mut here = ["", ".so"].into_iter().map(|suffix| Path::new(".").join(self.file.clone() + suffix));
+        here.find(|path| path.is_file()).unwrap_or_else(|| (&self.file).into())
+    }
+}
+
+/// A file that is named twice is one plugin, with the arguments of both.
+fn distinct(specs: &[PluginSpec]) -> Vec<Plugin> {
+    let mut plugins: Vec<Plugin> = Vec::new();
+    for plugin in specs.iter().flat_map(|spec| &spec.0) {
+        match plugins.iter_mut().find(|earlier| earlier.file == plugin.file) {
+            Some(earlier) => earlier.arguments.extend_from_slice(&plugin.arguments),
+            None => plugins.push(plugin.clone()),
+        }
+    }
+    plugins
 }
 
 /// The library is never closed: its callbacks and exit handlers may run until the process ends.
@@ -71,15 +112,19 @@ fn version_of(library: &Library) -> Option<c_int> {
     unsafe { library.get::<*const c_int>("qemu_plugin_version").ok()?.as_ref().copied() }
 }
 
-pub fn install(PluginSpec { file, arguments }: &PluginSpec) -> Result<(), String> {
-    let refuse = |problem: &str| format!("cannot load the plugin {}: {problem}", file.display());
+pub fn install_all(specs: &[PluginSpec]) -> Result<(), String> {
     // QEMU has GLib loaded, and many plugins count on that. The others do not miss it.
     _ = open(Path::new("libglib-2.0.so.0"), RTLD_LAZY | RTLD_GLOBAL);
-    let path = &if file.exists() { Path::new(".").join(file) } else { file.clone() };
+    distinct(specs).iter().try_for_each(install)
+}
+
+fn install(plugin @ Plugin { file, arguments }: &Plugin) -> Result<(), String> {
+    let refuse = |problem: &str| format!("cannot load the plugin {file}: {problem}");
+    let path = &plugin.path();
     let opened = open(path, RTLD_NOW);
     // A plugin for another version may lack functions too, and the version is the better reason.
     let version = opened.as_ref().ok().copied().or_else(|| open(path, RTLD_LAZY).ok()).and_then(version_of);
-    if let Some(version) = version.filter(|&version| version != API_VERSION) {
+    if let Some(version) = version.filter(|version| !(OLDEST_VERSION..=API_VERSION).contains(version)) {
         return Err(refuse(&format!(
             "it is for version {version} of QEMU's plugin API, and reptfd has version {API_VERSION}; \
              build it with the qemu-plugin.h of QEMU 7.2"
@@ -99,7 +144,7 @@ pub fn install(PluginSpec { file, arguments }: &PluginSpec) -> Result<(), String
 
     let info = Info {
         target_name: c"mips64el".as_ptr(),
-        oldest_version: API_VERSION,
+        oldest_version: OLDEST_VERSION,
         version: API_VERSION,
         system_emulation: false,
         vcpu_counts: [0; 2],
@@ -108,7 +153,7 @@ pub fn install(PluginSpec { file, arguments }: &PluginSpec) -> Result<(), String
     let owned = arguments.iter().map(|argument| CString::new(&**argument).unwrap_or_default().into_raw());
     let pointers = owned.chain([std::ptr::null_mut()]).collect::<Vec<_>>().leak();
     let id = registry().plugins.len() as Id;
-    registry().plugins.push(Callbacks::default());
+    registry().plugins.push(Stage::Installed);
     match install(id, &info, arguments.len() as c_int, pointers.as_mut_ptr()) {
         0 => Ok(()),
         code => Err(refuse(&format!("it refused to install, with code {code}; check its arguments"))),
@@ -120,10 +165,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn options_are_read_as_qemu_reads_them() {
-        let spec: PluginSpec = "file=a,,b.so,inline,limit=3,arg=old,arg=x=1,arg=off".parse().unwrap();
-        assert_eq!(spec.file, Path::new("a,b.so"));
-        assert_eq!(spec.arguments, ["inline=on", "limit=3", "old=on", "x=1", "arg=off"]);
-        assert!("file=".parse::<PluginSpec>().is_err());
+    fn two_commas_are_one_and_a_file_is_required() {
+        let spec: PluginSpec = "file=a,,b.so,list=1,,2".parse().unwrap();
+        assert_eq!(spec.0, [Plugin { file: "a,b.so".into(), arguments: vec!["list=1,2".into()] }]);
+        assert!(["", "file=", "a.so,file="].iter().all(|text| text.parse::<PluginSpec>().is_err()));
     }
 }

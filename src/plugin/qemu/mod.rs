@@ -16,13 +16,16 @@ use std::path::Path;
 
 use goblin::elf::program_header::PT_LOAD;
 pub use load::PluginSpec;
-use registry::{CodeLayout, each_plugin, registry};
+use registry::{Callbacks, CodeLayout, each_plugin, registry};
 use rustc_hash::FxHashMap;
 use translation::Translation;
 
 use super::{Context, Event, Interest, Observer, ThreadChange};
 use crate::symbols::Disassembler;
 use crate::units::{CoreId, Group};
+
+const A6: usize = 10;
+const A7: usize = 11;
 
 /// The plugins of this process. The API has no handle for a machine, so there can be only one set.
 pub struct Plugins {
@@ -44,21 +47,21 @@ impl Plugins {
         log: Box<dyn Write + Send>,
     ) -> Result<Plugins, String> {
         registry().begin(program, log);
-        specs.iter().try_for_each(load::install)?;
-        Ok(Plugins {
+        api::report_at_exit();
+        let plugins = Plugins {
             group,
             disassembler: Disassembler::new(),
             translations: Vec::new(),
             by_start: FxHashMap::default(),
             cores: [(None, 0); CoreId::LIMIT],
             vcpus: FxHashMap::default(),
-        })
+        };
+        load::install_all(specs).map(|()| plugins)
     }
 
     /// The guest has ended, so the plugins report.
-    pub fn finish(mut self) {
-        self.carry_out_resets();
-        each_plugin(|plugin| plugin.at_exit, |id, (callback, data)| callback(id, data.0));
+    pub fn finish(self) {
+        registry::report();
         api::flush_c_streams();
     }
 
@@ -76,11 +79,10 @@ impl Plugins {
         {
             return known;
         }
-        if self.translations.is_empty() {
-            registry().code = code_layout(context).unwrap_or_default();
-        }
+        registry().code.get_or_insert_with(|| code_layout(start, context).unwrap_or_default());
         let mut translation = Translation::new(start, words, context, &self.disassembler);
-        each_plugin(|plugin| plugin.translate, |id, callback| callback(id, &raw mut translation));
+        each_plugin(|callbacks| &callbacks.translate, |id, callback| callback(id, &raw mut translation));
+        translation.put_additions_last();
         self.by_start.insert(start, self.translations.len());
         self.translations.push(translation);
         self.translations.len() - 1
@@ -91,26 +93,33 @@ impl Plugins {
             let index = self.vcpus.values().max().map_or(0, |highest| highest + 1);
             self.vcpus.insert(thread, index);
             registry().vcpus.push(index);
-            each_plugin(|plugin| plugin.vcpu_init, |id, callback| callback(id, index));
+            each_plugin(|callbacks| &callbacks.vcpu_init, |id, callback| callback(id, index));
         }
         let Some(&index) = self.vcpus.get(&thread) else { return };
         self.cores[core].1 = index;
         if change == ThreadChange::Exited {
-            each_plugin(|plugin| plugin.vcpu_exit, |id, callback| callback(id, index));
+            each_plugin(|callbacks| &callbacks.vcpu_exit, |id, callback| callback(id, index));
             self.vcpus.remove(&thread);
             registry().vcpus.retain(|&other| other != index);
         }
     }
 }
 
-fn code_layout(context: &Context<'_>) -> Option<CodeLayout> {
+impl Drop for Plugins {
+    /// After an error of ours there is no run to report on.
+    fn drop(&mut self) {
+        registry().callbacks = Callbacks::default();
+    }
+}
+
+fn code_layout(entry: u64, context: &Context<'_>) -> Option<CodeLayout> {
     let (elf, bias) = context.names.program().loaded(context.memory?.mappings())?;
     let code =
         || elf.program_headers.iter().filter(|header| header.p_type == PT_LOAD && header.is_executable());
     Some(CodeLayout {
         start: code().map(|header| header.p_vaddr).min()?.wrapping_add(bias),
         end: code().map(|header| header.p_vaddr.wrapping_add(header.p_filesz)).max()?.wrapping_add(bias),
-        entry: elf.entry.wrapping_add(bias),
+        entry,
     })
 }
 
@@ -134,14 +143,19 @@ impl Observer for Plugins {
             Event::Access { is_store, address, size, .. } => {
                 instruction().into_iter().for_each(|it| it.accessed(vcpu, is_store, address, size));
             }
-            Event::SystemCall { number, arguments: [a, b, c, d, e, f] } => each_plugin(
-                |plugin| plugin.system_call,
-                |id, callback| callback(id, vcpu, number as i64, a, b, c, d, e, f, 0, 0),
-            ),
+            Event::SystemCall { number, arguments: [a, b, c, d, e, f] } => {
+                // No call has more than six arguments, but plugins are given all eight registers.
+                let [g, h] =
+                    [A6, A7].map(|index| context.registers.map_or(0, |registers| registers.gpr[index]));
+                each_plugin(
+                    |callbacks| &callbacks.system_call,
+                    |id, callback| callback(id, vcpu, number as i64, a, b, c, d, e, f, g, h),
+                );
+            }
             Event::SystemCallReturn { number, result } => {
                 let value = result.unwrap_or_else(u64::wrapping_neg) as i64;
                 each_plugin(
-                    |plugin| plugin.system_call_return,
+                    |callbacks| &callbacks.system_call_return,
                     |id, callback| callback(id, vcpu, number as i64, value),
                 );
             }

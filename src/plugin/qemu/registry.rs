@@ -27,18 +27,62 @@ pub struct UserData(pub *mut c_void);
 // SAFETY: it is only ever handed back, and QEMU also does that on any thread.
 unsafe impl Send for UserData {}
 
-#[derive(Clone, Copy, Default)]
-pub struct Callbacks {
-    pub vcpu_init: Option<VcpuCallback>,
-    pub vcpu_exit: Option<VcpuCallback>,
-    pub translate: Option<TranslateCallback>,
-    pub system_call: Option<SystemCallCallback>,
-    pub system_call_return: Option<ReturnCallback>,
-    pub flush: Option<PluginCallback>,
-    pub at_exit: Option<(ExitCallback, UserData)>,
+/// The callbacks for one event, in the order that QEMU calls them: the latest to be added is first.
+pub struct Subscribers<C>(Vec<(Id, C)>);
+
+impl<C> Default for Subscribers<C> {
+    fn default() -> Subscribers<C> {
+        Subscribers(Vec::new())
+    }
 }
 
-/// Where the program's own code is.
+impl<C> Subscribers<C> {
+    /// A plugin has at most one, and a new one takes the place of the old.
+    fn set(&mut self, id: Id, callback: Option<C>) {
+        let place = self.0.iter().position(|&(other, _)| other == id).unwrap_or(0);
+        self.remove(id);
+        self.0.splice(place..place, callback.map(|callback| (id, callback)));
+    }
+
+    fn remove(&mut self, id: Id) {
+        self.0.retain(|&(other, _)| other != id);
+    }
+}
+
+#[derive(Default)]
+pub struct Callbacks {
+    pub vcpu_init: Subscribers<VcpuCallback>,
+    pub vcpu_exit: Subscribers<VcpuCallback>,
+    pub translate: Subscribers<TranslateCallback>,
+    pub system_call: Subscribers<SystemCallCallback>,
+    pub system_call_return: Subscribers<ReturnCallback>,
+    pub flush: Subscribers<PluginCallback>,
+    pub at_exit: Subscribers<(ExitCallback, UserData)>,
+}
+
+impl Callbacks {
+    fn remove(&mut self, id: Id) {
+        self.vcpu_init.remove(id);
+        self.vcpu_exit.remove(id);
+        self.translate.remove(id);
+        self.system_call.remove(id);
+        self.system_call_return.remove(id);
+        self.flush.remove(id);
+        self.at_exit.remove(id);
+    }
+}
+
+/// Where a plugin is in its life. It can ask only for a later stage than its present one.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stage {
+    Installed,
+    /// Until it has been told that its callbacks are gone.
+    Resetting,
+    /// It can register nothing more. Its library stays loaded.
+    Uninstalled,
+}
+
+/// Where the program's own code is, and where the process starts: in its dynamic linker, if it has one.
 #[derive(Clone, Copy, Default)]
 pub struct CodeLayout {
     pub start: u64,
@@ -48,10 +92,12 @@ pub struct CodeLayout {
 
 #[derive(Default)]
 pub struct Registry {
-    pub plugins: Vec<Callbacks>,
+    pub plugins: Vec<Stage>,
+    pub callbacks: Callbacks,
     pub vcpus: Vec<c_uint>,
     pub program: CString,
-    pub code: CodeLayout,
+    /// Known from the first block on.
+    pub code: Option<CodeLayout>,
     pub log: Option<Box<dyn Write + Send>>,
     /// Plugins that want all their callbacks removed, each with whom to tell.
     resets: Vec<(Id, Option<PluginCallback>)>,
@@ -74,14 +120,6 @@ impl Registry {
         self.log = Some(log);
     }
 
-    /// It happens before the next block, when none of the plugin's callbacks is running.
-    pub fn ask_for_reset(&mut self, id: Id, done: Option<PluginCallback>) {
-        if self.resets.iter().all(|&(other, _)| other != id) {
-            self.resets.push((id, done));
-        }
-        HAS_RESETS.store(true, Ordering::Relaxed);
-    }
-
     /// A copy of `name` that lasts as long as the process.
     pub fn intern(&mut self, name: &str) -> *const c_char {
         let name = CString::new(name).unwrap_or_default();
@@ -90,17 +128,41 @@ impl Registry {
     }
 }
 
-pub fn register(id: Id, change: impl FnOnce(&mut Callbacks)) {
-    if let Some(plugin) = registry().plugins.get_mut(id as usize) {
-        change(plugin);
+pub fn register<C>(id: Id, event: fn(&mut Callbacks) -> &mut Subscribers<C>, callback: Option<C>) {
+    let registry = &mut *registry();
+    if registry.plugins.get(id as usize).is_some_and(|&stage| stage != Stage::Uninstalled) {
+        event(&mut registry.callbacks).set(id, callback);
     }
 }
 
-/// Calls each plugin that has the chosen callback.
-pub fn each_plugin<C>(choose: impl Fn(&Callbacks) -> Option<C>, mut call: impl FnMut(Id, C)) {
-    let chosen: Vec<_> = registry().plugins.iter().map(choose).collect();
-    for (id, callback) in (0..).zip(chosen) {
-        callback.into_iter().for_each(|callback| call(id, callback));
+/// Calls each plugin that has a callback for `event`.
+pub fn each_plugin<C: Copy>(event: fn(&Callbacks) -> &Subscribers<C>, mut call: impl FnMut(Id, C)) {
+    let subscribers = event(&registry().callbacks).0.clone();
+    subscribers.into_iter().for_each(|(id, callback)| call(id, callback));
+}
+
+/// Removes a plugin's callbacks and tells `done`: at once if nothing has run, or else before the next
+/// block, when none of them is running.
+pub fn ask_for_reset(id: Id, stage: Stage, done: Option<PluginCallback>) {
+    let mut registry = registry();
+    let Some(present) = registry.plugins.get_mut(id as usize).filter(|present| **present < stage) else {
+        return;
+    };
+    *present = stage;
+    if registry.code.is_some() {
+        registry.resets.push((id, done));
+        HAS_RESETS.store(true, Ordering::Relaxed);
+    } else {
+        drop(registry);
+        reset(id, done);
+    }
+}
+
+fn reset(id: Id, done: Option<PluginCallback>) {
+    registry().callbacks.remove(id);
+    done.into_iter().for_each(|done| done(id));
+    if let stage @ Stage::Resetting = &mut registry().plugins[id as usize] {
+        *stage = Stage::Installed;
     }
 }
 
@@ -111,10 +173,14 @@ pub fn carry_out_resets() -> bool {
     }
     HAS_RESETS.store(false, Ordering::Relaxed);
     let resets = std::mem::take(&mut registry().resets);
-    each_plugin(|plugin| plugin.flush, |id, callback| callback(id));
-    for (id, done) in resets {
-        register(id, |plugin| *plugin = Callbacks::default());
-        done.into_iter().for_each(|done| done(id));
-    }
+    each_plugin(|callbacks| &callbacks.flush, |id, callback| callback(id));
+    resets.into_iter().for_each(|(id, done)| reset(id, done));
     true
+}
+
+/// Lets the plugins report, unless they have, and puts out what they have printed.
+pub extern "C" fn report() {
+    let Subscribers(at_exit) = std::mem::take(&mut registry().callbacks).at_exit;
+    at_exit.into_iter().for_each(|(id, (callback, data))| callback(id, data.0));
+    registry().log.iter_mut().for_each(|log| _ = log.flush());
 }

@@ -45,6 +45,10 @@ pub enum Action<Callback> {
 }
 
 impl<Callback: Copy> Action<Callback> {
+    fn is_addition(&self) -> bool {
+        matches!(self, Action::Add(..))
+    }
+
     #[inline]
     fn take(&self, call: impl FnOnce(Callback, *mut c_void)) {
         match *self {
@@ -92,6 +96,15 @@ impl Translation {
         };
         let instructions = (start..).step_by(4).zip(words).map(translate).collect();
         Translation { start, instructions, on_execute: Vec::new() }
+    }
+
+    /// In QEMU a callback sees its counters as they were before the inline operations at the same place.
+    pub fn put_additions_last(&mut self) {
+        self.on_execute.sort_by_key(Action::is_addition);
+        for instruction in &mut self.instructions {
+            instruction.on_execute.sort_by_key(Action::is_addition);
+            instruction.on_access.sort_by_key(|(_, action)| action.is_addition());
+        }
     }
 
     /// False once the code has been rewritten.
