@@ -129,6 +129,30 @@ fn signals_stop_the_guest_and_the_kernels_writes_are_watched() {
 }
 
 #[test]
+fn every_signal_has_its_name_and_fir_is_the_guests() {
+    let commands = ["handle all nostop print", "handle SIGINT nostop print pass", "print/x $fir", "continue"];
+    let session = debug("--mode functional", &guest("debug/every_signal"), &commands);
+    let classic = "HUP INT QUIT ILL ABRT EMT FPE BUS SEGV SYS PIPE ALRM TERM USR1 USR2 CHLD PWR WINCH URG IO \
+        TSTP CONT TTIN TTOU VTALRM PROF XCPU XFSZ";
+    let expected: Vec<_> =
+        classic.split(' ').map(str::to_owned).chain((34..128).map(|number| number.to_string())).collect();
+    let names = session.gdb.split("received signal SIG").skip(1).map(|rest| rest.split(',').next().unwrap());
+    assert_eq!(names.collect::<Vec<_>>(), expected);
+    assert_in_order(&session.gdb, &[&format!("$1 = {}", session.stdout), "exited normally"]);
+}
+
+#[test]
+fn badvaddr_has_the_address_of_a_fault_and_other_threads_cannot_be_changed() {
+    let commands = [
+        ["break *increment if $a1 == 700", "continue", "delete", "set $a0 = 0x1234", "continue"].as_slice(),
+        &["print/x $badvaddr", "thread 1", "set $s0 += 1", "kill"],
+    ];
+    let session = debug("--mode timed", &guest("debug/counted"), &commands.concat());
+    assert_in_order(&session.gdb, &["SIGSEGV", "$1 = 0x1234", "Could not write registers"]);
+    assert_in_order(&session.stderr, &["only in a thread that it stopped"]);
+}
+
+#[test]
 fn going_back_crosses_bookmarks_and_prints_nothing_twice() {
     let (recording, _folder) = record("", &guest("debug/spin"), &["300000"], b"");
     let commands = [

@@ -22,6 +22,9 @@ const COUNT: usize = 72;
 /// User mode with 64-bit addresses, and 32 floating-point registers of 64 bits.
 const USER_STATUS: u64 = 0x2400_0030;
 
+/// What `cfc1` reads from register 0.
+const FPU_IMPLEMENTATION: u64 = 0x0077_0501;
+
 pub enum Mips64 {}
 
 impl Arch for Mips64 {
@@ -74,12 +77,13 @@ impl Default for RegisterFile {
 
 impl RegisterFile {
     /// In a delay slot the pc is the branch's, as Linux reports it.
-    pub fn of(registers: &Registers) -> RegisterFile {
+    pub fn of(registers: &Registers, bad_address: u64) -> RegisterFile {
         let mut words = [0; COUNT];
         words[..STATUS].copy_from_slice(&registers.gpr);
         words[F0..FCSR].copy_from_slice(&registers.fpr);
         (words[STATUS], words[LO], words[HI]) = (USER_STATUS, registers.lo, registers.hi);
         (words[PC], words[FCSR]) = (registers.restart_pc(), registers.fcsr.get().into());
+        (words[BAD_ADDRESS], words[FIR]) = (bad_address, FPU_IMPLEMENTATION);
         RegisterFile(words)
     }
 

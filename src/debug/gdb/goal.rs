@@ -1,12 +1,15 @@
 //! What the debugger is running for, and why it stops.
 
 use gdbstub::common::{Signal as GdbSignal, Tid};
+use gdbstub::stub::MultiThreadStopReason;
 use gdbstub::target::ext::base::reverse_exec::ReplayLogPosition;
 use gdbstub::target::ext::breakpoints::WatchKind;
 
 use super::arch::gdb_signal;
-use super::server::Stop;
 use crate::linux::Signal;
+
+/// A stop, as gdb is told of it.
+pub type Stop = MultiThreadStopReason<u64>;
 
 /// How gdb resumed the threads.
 #[derive(Clone, Debug, Default)]

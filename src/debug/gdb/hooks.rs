@@ -111,12 +111,9 @@ impl Debugger {
         match &mut self.goal {
             Goal::Forward(plan) => {
                 plan.is_locked &= plan.named.iter().any(|&named| self.inferior.threads.get(named).is_some());
-                self.inferior
-                    .threads
-                    .get_mut(thread)
-                    .filter(|_| signal.is_some())
-                    .into_iter()
-                    .for_each(|it| it.signal = signal);
+                if let Some(thread) = self.inferior.threads.get_mut(thread) {
+                    thread.signal = signal.or(thread.signal);
+                }
                 self.pending = self.pending.or(written);
             }
             Goal::Search(search) if time <= search.until && search.stepping.is_none() => {
@@ -161,7 +158,7 @@ impl Hooks for Debugger {
 
     fn turn_ended(&mut self, cpu: &mut Cpu, trap: &mut Option<Trap>, memory: &mut dyn Inspect) {
         let Some(thread) = cpu.thread.filter(|_| self.follows(cpu) && !cpu.is_hung()) else { return };
-        self.inferior.threads.update(cpu);
+        self.inferior.threads.end_turn(cpu, *trap);
         let (pc, raised) = (cpu.registers.pc, trap.and_then(Signal::raised_by));
         let reason = match (&self.goal, raised) {
             (Goal::Forward(plan), Some(signal)) => {

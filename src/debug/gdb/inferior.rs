@@ -38,6 +38,12 @@ pub struct Inferior {
     pub open_files: Vec<Arc<Symbols>>,
 }
 
+impl AsMut<Lent> for Inferior {
+    fn as_mut(&mut self) -> &mut Lent {
+        &mut self.memory
+    }
+}
+
 impl Inferior {
     pub fn new(program: Arc<Symbols>) -> Inferior {
         Inferior {

@@ -4,7 +4,6 @@
 
 use std::ptr::NonNull;
 
-use super::inferior::Inferior;
 use crate::cpu::{Inspect, Peek};
 
 pub enum Memory<'a> {
@@ -42,13 +41,14 @@ impl Lent {
     }
 }
 
-pub fn lend<T>(
-    inferior: &mut Inferior,
+/// Runs `action` while the `Lent` in `holder` has `memory`.
+pub fn lend<H: AsMut<Lent>, T>(
+    holder: &mut H,
     memory: &mut Memory<'_>,
-    action: impl FnOnce(&mut Inferior) -> T,
+    action: impl FnOnce(&mut H) -> T,
 ) -> T {
-    inferior.memory = Lent(Some(NonNull::from(memory).cast()));
-    let outcome = action(inferior);
-    inferior.memory = Lent(None);
+    *holder.as_mut() = Lent(Some(NonNull::from(memory).cast()));
+    let outcome = action(holder);
+    *holder.as_mut() = Lent(None);
     outcome
 }

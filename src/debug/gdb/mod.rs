@@ -19,10 +19,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use gdbstub::common::Signal as GdbSignal;
-use goal::{Goal, Reason};
+use goal::{Goal, Reason, Stop};
 use inferior::{Inferior, Resume};
 use lent::Memory;
-use server::{Server, Stop};
+use server::Server;
 
 use crate::cpu::{Cpu, Inspect, Peek};
 use crate::linux::Signal;

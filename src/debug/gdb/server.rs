@@ -7,16 +7,15 @@ use std::rc::Rc;
 
 use gdbstub::conn::Connection;
 use gdbstub::stub::state_machine::GdbStubStateMachine;
-use gdbstub::stub::{DisconnectReason, GdbStub, MultiThreadStopReason};
+use gdbstub::stub::{DisconnectReason, GdbStub};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
+use super::goal::Stop;
 use super::inferior::{Inferior, Resume};
 use crate::machine::Error;
 
 /// gdb fetches the program and its libraries through this.
 const PACKET_SIZE: usize = 1 << 16;
-
-pub type Stop = MultiThreadStopReason<u64>;
 
 type Session = GdbStubStateMachine<'static, Inferior, Output>;
 

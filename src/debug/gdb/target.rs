@@ -50,13 +50,18 @@ fn remove_one<T: PartialEq>(list: &mut Vec<T>, item: &T) -> bool {
     list.iter().position(|other| other == item).map(|index| list.remove(index)).is_some()
 }
 
+/// gdb has no way to show the reason, so it goes to our own terminal.
+fn refuse(reason: &str) -> TargetResult<(), Inferior> {
+    log::warn!("{reason}");
+    Err(EPERM)
+}
+
 impl Inferior {
-    /// gdb has no way to show the reason, so it goes to our own terminal.
     fn check_writable(&self) -> TargetResult<(), Self> {
-        if !self.is_writable {
-            log::warn!("gdb cannot change a protected run or a recording; use --mode timed or functional");
+        if self.is_writable {
+            return Ok(());
         }
-        if self.is_writable { Ok(()) } else { Err(EPERM) }
+        refuse("gdb cannot change a protected run or a recording; use --mode timed or functional")
     }
 }
 
@@ -78,15 +83,19 @@ impl Target for Inferior {
 
 impl MultiThreadBase for Inferior {
     fn read_registers(&mut self, registers: &mut RegisterFile, thread: Tid) -> TargetResult<(), Self> {
-        *registers = RegisterFile::of(&self.threads.get(id(thread)).ok_or(ESRCH)?.registers);
+        let thread = self.threads.get(id(thread)).ok_or(ESRCH)?;
+        *registers = RegisterFile::of(&thread.registers, thread.bad_address);
         Ok(())
     }
 
     fn write_registers(&mut self, registers: &RegisterFile, thread: Tid) -> TargetResult<(), Self> {
         self.check_writable()?;
-        let is_allowed = self.running == Some(id(thread));
-        registers
-            .apply_to(&mut self.threads.get_mut(id(thread)).filter(|_| is_allowed).ok_or(EPERM)?.registers);
+        if self.running != Some(id(thread)) {
+            return refuse(
+                "gdb can change registers, and call functions, only in a thread that it stopped as it ran",
+            );
+        }
+        registers.apply_to(&mut self.threads.get_mut(id(thread)).ok_or(ESRCH)?.registers);
         Ok(())
     }
 

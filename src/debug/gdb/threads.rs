@@ -17,6 +17,8 @@ pub struct Thread {
     pub core: Option<CoreId>,
     /// The signal whose handler it is about to start.
     pub signal: Option<Signal>,
+    /// The address of its last access that faulted.
+    pub bad_address: u64,
 }
 
 #[derive(Clone, Default)]
@@ -73,6 +75,16 @@ impl Threads {
             let thread = self.by_id.entry(id).or_default();
             thread.registers.clone_from(&cpu.registers);
             (thread.core, self.latest) = (Some(cpu.id), id);
+        }
+    }
+
+    /// The core's turn has ended, with `trap` if any.
+    pub fn end_turn(&mut self, cpu: &Cpu, trap: Option<Trap>) {
+        self.update(cpu);
+        if let Some(Trap::Memory { address, .. } | Trap::Misaligned { address, .. }) = trap
+            && let Some(thread) = cpu.thread.and_then(|thread| self.get_mut(thread))
+        {
+            thread.bad_address = address;
         }
     }
 
