@@ -17,9 +17,6 @@ const FEXR: usize = 26;
 const FENR: usize = 28;
 pub(crate) const FCSR: usize = 31;
 
-/// The FIR of a Loongson-3A1000: 64-bit registers and the S, D, PS, W and L formats.
-const IMPLEMENTATION: u32 = 0x0077_0501;
-
 const FLAGS_SHIFT: u32 = 2;
 const ENABLES_SHIFT: u32 = 7;
 const CAUSE_SHIFT: u32 = 12;
@@ -43,6 +40,9 @@ pub struct Fcsr {
 }
 
 impl Fcsr {
+    /// The FIR of a Loongson-3A1000: 64-bit registers and the S, D, PS, W and L formats.
+    pub const IMPLEMENTATION: u32 = 0x0077_0501;
+
     /// Where the raw `u32` is. Its Cause field means nothing while an operation is deferred.
     pub const BITS_OFFSET: usize = offset_of!(Fcsr, bits);
     /// Where the deferred operation is, as a `u32`: zero for none, or `Op as u32 + 1`.
@@ -137,7 +137,7 @@ impl Fcsr {
     /// `cfc1`. A register that does not exist reads as zero.
     pub(crate) fn read_control(&self, register: usize) -> u32 {
         match register {
-            FIR => IMPLEMENTATION,
+            FIR => Self::IMPLEMENTATION,
             FCCR => self.bits >> 24 & 0xfe | self.bits >> 23 & 1,
             FEXR => self.get() & (Self::CAUSE | FLAGS),
             FENR => self.bits & (ENABLES | ROUNDING) | (self.bits & Self::FLUSH) >> 22,

@@ -166,7 +166,7 @@ impl Instruction {
             Operand::Rt => self.rt(),
             Operand::Rd => self.rd(),
             Operand::Rq => self.rq(),
-            Operand::Ra => 31,
+            Operand::Ra => crate::gpr::RA,
             Operand::Fs => RegisterSet::FIRST_FPR + self.fs(),
             Operand::Ft => RegisterSet::FIRST_FPR + self.ft(),
             Operand::Fd => RegisterSet::FIRST_FPR + self.fd(),

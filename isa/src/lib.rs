@@ -8,6 +8,7 @@ mod environment;
 mod execute;
 mod fcsr;
 mod float;
+pub mod gpr;
 mod instruction;
 mod registers;
 mod table;

@@ -1,13 +1,7 @@
 //! Assembly text for the instructions that general-purpose disassemblers do not know.
 
 use crate::decode::look_up;
-use crate::{Address, Extension, Instruction, Op, RegisterSet};
-
-/// The n64 names.
-const GPR_NAMES: [&str; 32] = [
-    "zero", "at", "v0", "v1", "a0", "a1", "a2", "a3", "a4", "a5", "a6", "a7", "t0", "t1", "t2", "t3", "s0",
-    "s1", "s2", "s3", "s4", "s5", "s6", "s7", "t8", "t9", "k0", "k1", "gp", "sp", "fp", "ra",
-];
+use crate::{Address, Extension, Instruction, Op, RegisterSet, gpr};
 
 const FPR_NAMES: [&str; 32] = [
     "f0", "f1", "f2", "f3", "f4", "f5", "f6", "f7", "f8", "f9", "f10", "f11", "f12", "f13", "f14", "f15",
@@ -23,7 +17,7 @@ const CONDITIONS: [&str; 16] = [
 /// The name of the register with bit number `index` in a [`RegisterSet`].
 pub fn register_name(index: usize) -> &'static str {
     match index {
-        ..RegisterSet::FIRST_FPR => GPR_NAMES[index],
+        ..RegisterSet::FIRST_FPR => gpr::NAMES[index],
         RegisterSet::FIRST_FPR..RegisterSet::HI => FPR_NAMES[index - RegisterSet::FIRST_FPR],
         RegisterSet::HI => "hi",
         RegisterSet::LO => "lo",
@@ -48,10 +42,10 @@ pub fn table_text(inst: Instruction) -> String {
         .map(|index| format!("${}", register_name(index)))
         .collect();
     operands.extend(row.address.map(|form| {
-        let (offset, base) = (inst.offset(form), GPR_NAMES[inst.rs()]);
+        let (offset, base) = (inst.offset(form), gpr::NAMES[inst.rs()]);
         match form {
-            Address::Index => format!("${}(${base})", GPR_NAMES[inst.rt()]),
-            Address::ShortIndex => format!("{offset}(${base}, ${})", GPR_NAMES[inst.rd()]),
+            Address::Index => format!("${}(${base})", gpr::NAMES[inst.rt()]),
+            Address::ShortIndex => format!("{offset}(${base}, ${})", gpr::NAMES[inst.rd()]),
             _ => format!("{offset}(${base})"),
         }
     }));

@@ -1,9 +1,9 @@
 //! A run of instructions that ends with a branch and its delay slot, decoded once and never changed.
 
+use reptfd_isa::gpr::RA;
 use reptfd_isa::{Class, Instruction, Op, Trap, decode};
 
 use super::cost::{self, Dependences};
-use super::gpr::RA;
 use crate::memory::PAGE_SIZE;
 use crate::settings::Settings;
 

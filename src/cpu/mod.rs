@@ -13,7 +13,7 @@ mod code_cache;
 mod cost;
 mod engine;
 mod flat;
-pub mod gpr;
+
 mod hooks;
 mod interpreter;
 #[cfg(target_arch = "x86_64")]

@@ -7,6 +7,7 @@ use addr2line::gimli::{
     BaseAddresses, CfaRule, DebugFrame, EhFrame, LittleEndian, Register, RegisterRule, UnwindContext,
     UnwindSection,
 };
+use reptfd_isa::gpr::{FP, RA, SP};
 use reptfd_isa::{Instruction, Op, Registers, decode};
 
 use super::source::{SourceFrame, frames_at, section};
@@ -18,10 +19,6 @@ use crate::units::VirtAddr;
 const DEPTH_LIMIT: usize = 40;
 /// How far back a prologue is looked for, in instructions.
 const FUNCTION_LIMIT: u64 = 8192;
-
-const SP: usize = 29;
-const FP: usize = 30;
-const RA: usize = 31;
 
 #[derive(Clone, Copy, PartialEq)]
 struct Frame {

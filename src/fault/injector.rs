@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::strike::Armed;
 use super::{Fault, FaultError, Mechanism, Site};
 use crate::chip::{Chip, Flip};
-use crate::cpu::{Cpu, Hooks, Inspect, Proceed, Step, Watch};
+use crate::cpu::{Both, Cpu, Hooks, Inspect, Proceed, Step, Watch};
 use crate::protect::Logs;
 use crate::random::Random;
 use crate::units::{CoreId, Cycle, Group, LineAddr, VirtAddr};
@@ -125,6 +125,12 @@ impl Injector {
             }
             _ => true,
         });
+    }
+
+    /// Runs `round` with `hooks`, and with the injector's own if a fault is due in a core.
+    #[inline]
+    pub fn beside<T>(&mut self, hooks: &mut dyn Hooks, round: impl FnOnce(&mut dyn Hooks) -> T) -> T {
+        if self.watched == 0 { round(hooks) } else { round(&mut Both(self, hooks)) }
     }
 
     /// After the group's cores have run.

@@ -105,9 +105,3 @@ impl fmt::Display for Site {
         f.pad(self.name())
     }
 }
-
-/// The integer registers as the n64 ABI names them.
-pub(crate) const GPR_NAMES: [&str; 32] = [
-    "zero", "at", "v0", "v1", "a0", "a1", "a2", "a3", "a4", "a5", "a6", "a7", "t0", "t1", "t2", "t3", //
-    "s0", "s1", "s2", "s3", "s4", "s5", "s6", "s7", "t8", "t9", "k0", "k1", "gp", "sp", "fp", "ra",
-];

@@ -3,7 +3,9 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{GPR_NAMES, Mechanism, Site};
+use reptfd_isa::gpr;
+
+use super::{Mechanism, Site};
 use crate::chip::MessageKind;
 use crate::protect::LogKind;
 use crate::text;
@@ -169,7 +171,7 @@ fn register(site: Site, value: &str) -> Result<usize, FaultError> {
     let (found, expected) = if site == Site::Fpr {
         (numbered('f'), "f0 to f31")
     } else {
-        let found = GPR_NAMES.iter().position(|&known| known == name || (known, &*name) == ("fp", "s8"));
+        let found = gpr::NAMES.iter().position(|&known| known == name || (known, &*name) == ("fp", "s8"));
         (found.or(numbered('r')).filter(|&number| number != 0), "1 to 31, or an n64 name such as s0 or sp")
     };
     found
@@ -198,7 +200,7 @@ impl fmt::Display for Location {
 }
 
 pub(super) fn register_name(site: Site, number: usize) -> String {
-    if site == Site::Fpr { format!("f{number}") } else { GPR_NAMES[number].to_owned() }
+    if site == Site::Fpr { format!("f{number}") } else { gpr::NAMES[number].to_owned() }
 }
 
 /// Parses back to the same fault.

@@ -31,7 +31,7 @@ pub use snapshot::Snapshot;
 pub use statistics::{CoreStatistics, CycleStack, Detection, Extent, ProtectionStatistics, Statistics};
 
 use crate::chip::Chip;
-use crate::cpu::{Both, FlatMemory, Hooks, NoHooks};
+use crate::cpu::{FlatMemory, Hooks, NoHooks};
 use crate::fault::{Fault, Injector};
 use crate::linux::Host;
 use crate::protect::{ChipGroup, GroupMemory, RecordingWriter};
@@ -215,8 +215,9 @@ impl Checked {
         }
         let end = self.round_end(job);
         self.injector.begin_round(self.now, end, &self.first.cpus, self.system.chip());
-        let hooks = &mut Both(&mut self.injector, hooks);
-        let halt = self.system.with_memory(|memory| self.first.run_round(end, memory, None, host, hooks))?;
+        let halt = self.injector.beside(hooks, |hooks| {
+            self.system.with_memory(|memory| self.first.run_round(end, memory, None, host, hooks))
+        })?;
         self.system.chip().into_iter().for_each(|chip| self.injector.end_round(chip));
         if let Some(Halt::Ended(ending)) = halt {
             self.now = self.first.last_visit().max(self.now);

@@ -14,7 +14,7 @@ use super::lane::{Apart, Lane};
 use super::redundant::{Redundant, Verdict};
 use super::{Checked, Detection, Ending, Error, Job, Limit, Outside, System};
 use crate::chip::Chip;
-use crate::cpu::{Both, Cpu, Hooks, Notice, SavedCpu};
+use crate::cpu::{Cpu, Hooks, Notice, SavedCpu};
 use crate::linux::{Effects, Kernel};
 use crate::memory::Memory;
 use crate::protect::{Cause, ChipGroup, Forwarding, GroupMemory, Logs, Mismatch, Recorded, Recorder, Scheme};
@@ -218,14 +218,10 @@ impl Protection {
         let Checked { first, system, injector, .. } = checked;
         let halt = match limit {
             Some(limit) => Some(Halt::Ended(Ending::Stopped(limit))),
-            None => with_memory(system, &mut self.loads, |memory| {
-                first.run_round(
-                    end,
-                    memory,
-                    Some(&mut self.recorder),
-                    &mut outside.host,
-                    &mut Both(injector, hooks),
-                )
+            None => injector.beside(hooks, |hooks| {
+                with_memory(system, &mut self.loads, |memory| {
+                    first.run_round(end, memory, Some(&mut self.recorder), &mut outside.host, hooks)
+                })
             })?,
         };
         system.chip().into_iter().for_each(|chip| injector.end_round(chip));

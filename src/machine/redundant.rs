@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::{Job, rounds};
 use crate::chip::Chip;
-use crate::cpu::{Both, Engine, FlatMemory, Hooks, SavedCpu};
+use crate::cpu::{Engine, FlatMemory, Hooks, SavedCpu};
 use crate::fault::Injector;
 use crate::memory::Memory;
 use crate::protect::{ChipGroup, GroupMemory, LoadQueues, Logs, Mismatch, Progress, Replayer, Scheme};
@@ -102,7 +102,7 @@ impl Redundant {
         };
         self.injector.begin_round(now, end, &self.replayer.cpus, chip.as_deref_mut());
         let mut run = |memory: &mut dyn GroupMemory| match self.replaying {
-            true => self.replayer.run_round(end, memory, &mut Both(&mut self.injector, hooks)),
+            true => self.injector.beside(hooks, |hooks| self.replayer.run_round(end, memory, hooks)),
             false => Progress::Running,
         };
         let progress = match (chip, pair) {

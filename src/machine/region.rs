@@ -9,10 +9,10 @@ use std::ops::Range;
 use std::str::FromStr;
 
 use reptfd_isa::Trap;
+use reptfd_isa::gpr::{A0, RA, SP, V0};
 
 use super::statistics::{CoreStatistics, Extent, ProtectionStatistics};
 use super::{Error, Machine, Mode};
-use crate::cpu::gpr::{A0, RA, SP, V0};
 use crate::cpu::{Cpu, Hooks, Inspect, Notice, Proceed, Step, Watch};
 use crate::linux::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE, Syscall};
 use crate::units::{Cycle, Group};

@@ -5,16 +5,12 @@
 
 use rustc_hash::FxHashMap;
 
+use reptfd_isa::gpr::{A0, A3, RA, SP, V0};
+
 use super::{Event, ThreadChange};
 use crate::cpu::{Cpu, Peek};
 use crate::linux::{Syscall, entered_handler, interrupted_registers};
 use crate::units::CoreId;
-
-const V0: usize = 2;
-const A0: usize = 4;
-const A3: usize = 7;
-const SP: usize = 29;
-const RA: usize = 31;
 
 /// A system call that has not returned.
 #[derive(Clone, Copy)]

@@ -4,6 +4,7 @@ use std::convert::identity;
 
 use super::step::{NEXT, Outcome, Step, trapping_add, trapping_sub, with_low_word, word};
 use crate::Address::Offset;
+use crate::gpr::RA;
 use crate::{Access, Environment, Op, Trap};
 
 /// The distance between the addresses that `synci` must be given: a cache line.
@@ -71,9 +72,9 @@ pub fn execute<E: Environment>(mut s: Step<E>, pc: u64) -> Outcome {
         Bgtzl => Ok(s.branch_likely(pc, rs as i64 > 0)),
         Bltzl => Ok(s.branch_likely(pc, (rs as i64) < 0)),
         Bgezl => Ok(s.branch_likely(pc, rs as i64 >= 0)),
-        Bltzal => s.link(31, pc, s.branch(pc, (rs as i64) < 0)),
-        Bltzall => s.link(31, pc, s.branch_likely(pc, (rs as i64) < 0)),
-        Bgezall => s.link(31, pc, s.branch_likely(pc, rs as i64 >= 0)),
+        Bltzal => s.link(RA, pc, s.branch(pc, (rs as i64) < 0)),
+        Bltzall => s.link(RA, pc, s.branch_likely(pc, (rs as i64) < 0)),
+        Bgezall => s.link(RA, pc, s.branch_likely(pc, rs as i64 >= 0)),
 
         Tge => s.trap_if(rs as i64 >= rt as i64),
         Tgeu => s.trap_if(rs >= rt),

@@ -14,6 +14,7 @@ mod unaligned;
 
 use crate::Address::{Index, Offset};
 use crate::float::host;
+use crate::gpr::RA;
 use crate::{Environment, Extension, Flow, Instruction, Op, Registers, Trap};
 use step::{NEXT, Outcome, Step, with_low_word, word};
 
@@ -107,11 +108,11 @@ pub fn execute<E: Environment>(
         Bgtz => Ok(s.branch(pc, s.rs() as i64 > 0)),
         Bltz => Ok(s.branch(pc, (s.rs() as i64) < 0)),
         Bgez => Ok(s.branch(pc, s.rs() as i64 >= 0)),
-        Bgezal => s.link(31, pc, s.branch(pc, s.rs() as i64 >= 0)),
+        Bgezal => s.link(RA, pc, s.branch(pc, s.rs() as i64 >= 0)),
         Bc1f => Ok(s.branch(pc, !s.cc())),
         Bc1t => Ok(s.branch(pc, s.cc())),
         J => Ok(Flow::Taken(inst.jump_target(pc))),
-        Jal => s.link(31, pc, Flow::Taken(inst.jump_target(pc))),
+        Jal => s.link(RA, pc, Flow::Taken(inst.jump_target(pc))),
         Jr => Ok(Flow::Taken(s.rs())),
         Jalr => s.link(inst.rd(), pc, Flow::Taken(s.rs())),
 

@@ -3,6 +3,7 @@
 use std::mem::offset_of;
 
 use iced_x86::Register::{AL, CL, EAX, ECX, EDX, RAX, RCX, RDX, RSP};
+use reptfd_isa::gpr::RA;
 use reptfd_isa::{Fcsr, Instruction, Op};
 
 use super::assembler::{Arithmetic, Condition, Operand, at, emit, indexed};
@@ -13,7 +14,6 @@ use super::runtime::{
 };
 use crate::cpu::Cpu;
 use crate::cpu::block::Prediction;
-use crate::cpu::gpr::RA;
 use crate::cpu::predictor::{RETURNS, counter_index, target_index};
 
 fn return_stack_entry() -> Operand {

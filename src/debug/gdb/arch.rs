@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use gdbstub::arch::Arch;
 use gdbstub::common::Signal as GdbSignal;
-use reptfd_isa::Registers;
+use reptfd_isa::{Fcsr, Registers};
 
 use crate::linux::Signal;
 
@@ -21,9 +21,6 @@ const COUNT: usize = 72;
 
 /// User mode with 64-bit addresses, and 32 floating-point registers of 64 bits.
 const USER_STATUS: u64 = 0x2400_0030;
-
-/// What `cfc1` reads from register 0.
-const FPU_IMPLEMENTATION: u64 = 0x0077_0501;
 
 pub enum Mips64 {}
 
@@ -83,7 +80,7 @@ impl RegisterFile {
         words[F0..FCSR].copy_from_slice(&registers.fpr);
         (words[STATUS], words[LO], words[HI]) = (USER_STATUS, registers.lo, registers.hi);
         (words[PC], words[FCSR]) = (registers.restart_pc(), registers.fcsr.get().into());
-        (words[BAD_ADDRESS], words[FIR]) = (bad_address, FPU_IMPLEMENTATION);
+        (words[BAD_ADDRESS], words[FIR]) = (bad_address, Fcsr::IMPLEMENTATION.into());
         RegisterFile(words)
     }
 

@@ -2,13 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use reptfd_isa::gpr::V0;
 use reptfd_isa::{Registers, Trap};
 
 use crate::cpu::Cpu;
 use crate::linux::{Signal, Syscall, entered_handler};
 use crate::units::CoreId;
-
-const V0: usize = 2;
 
 #[derive(Clone, Default)]
 pub struct Thread {
