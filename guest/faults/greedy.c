@@ -1,4 +1,4 @@
-// Takes all it can of one resource: greedy memory|threads|output|time
+// Takes all it can of one resource: greedy memory|threads|output|write|time
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -24,6 +24,9 @@ int main(int argc, char **argv) {
         static char block[1 << 16];
         for (int i = 0; i < 64; i++)
             fwrite(block, 1, sizeof block, stdout);
+    } else if (strcmp(resource, "write") == 0) {
+        static char untouched[4 << 20];
+        return write(1, untouched, sizeof untouched) < 0;
     } else {
         puts("spinning");
         fflush(stdout);

@@ -7,11 +7,10 @@
 use super::bloom::Bloom;
 use super::census::{Census, OrderCounts};
 use super::group::CoreCaches;
+use super::victims::{Victim, Victims};
 use crate::memory::ADDRESS_LIMIT;
 use crate::settings::{OrderFilter, Settings};
 use crate::units::{CoreId, LineAddr};
-
-const BUCKETS: usize = 1024;
 
 /// Something that a step of `core` must be ordered against.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,36 +20,6 @@ pub enum Conflict {
     /// It changed mappings or code, which every core uses without leaving a stamp: it follows all
     /// that the others have done, and precedes all that they will do.
     Everything { core: CoreId, position: u64 },
-}
-
-#[derive(Clone, Copy)]
-struct Victim {
-    line: LineAddr,
-    stamps: (u64, u64),
-    core: CoreId,
-    /// One more than the index of the next in its bucket; zero ends the chain.
-    next: u32,
-}
-
-/// The victims of one sampling span.
-#[derive(Clone)]
-struct Victims {
-    heads: Box<[u32; BUCKETS]>,
-    entries: Vec<Victim>,
-}
-
-fn bucket(line: LineAddr) -> usize {
-    (line.0.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - BUCKETS.ilog2())) as usize
-}
-
-impl Victims {
-    fn new() -> Victims {
-        Victims { heads: Box::new([0; BUCKETS]), entries: Vec::new() }
-    }
-
-    fn clear(&mut self) {
-        self.entries.drain(..).for_each(|victim| self.heads[bucket(victim.line)] = 0);
-    }
 }
 
 #[derive(Clone)]
@@ -76,13 +45,45 @@ pub(super) struct Search {
     pub is_store: bool,
 }
 
+impl Search {
+    /// Notes a conflict if `source`'s stamps on the searched line are recent and make one.
+    #[inline]
+    fn compare(
+        self,
+        source: CoreId,
+        (load, store): (u64, u64),
+        horizon: &[u64],
+        conflicts: &mut Vec<Conflict>,
+    ) {
+        let stamp = if self.is_store { load.max(store) } else { store };
+        if source == self.core || stamp <= horizon[source.index()] {
+            return;
+        }
+        for conflict in conflicts.iter_mut().rev() {
+            match conflict {
+                Conflict::After { core, position, source: other, source_position }
+                    if (*core, *position) == (self.core, self.position) =>
+                {
+                    if *other == source {
+                        *source_position = (*source_position).max(stamp - 1);
+                        return;
+                    }
+                }
+                _ => break,
+            }
+        }
+        let Search { core, position, .. } = self;
+        conflicts.push(Conflict::After { core, position, source, source_position: stamp - 1 });
+    }
+}
+
 impl Cam {
     pub(super) fn new(settings: &Settings, cores: usize) -> Cam {
         Cam {
             enabled: false,
             block_start: [0; CoreId::LIMIT],
             horizon: [0; CoreId::LIMIT],
-            victims: [Victims::new(), Victims::new()],
+            victims: Default::default(),
             bloom: (settings.order_filter == OrderFilter::Bloom).then(|| Bloom::new(settings, cores).into()),
             census: settings.count_all_orders.then(Box::default),
             conflicts: Vec::new(),
@@ -150,9 +151,7 @@ impl Cam {
             if let Some(bloom) = &mut self.bloom {
                 return bloom.insert(core, line, stamps);
             }
-            let Victims { heads, entries } = &mut self.victims[0];
-            entries.push(Victim { line, stamps, core, next: heads[bucket(line)] });
-            heads[bucket(line)] = entries.len() as u32;
+            self.victims[0].insert(Victim { line, stamps, core });
         }
     }
 
@@ -172,7 +171,7 @@ impl Cam {
             for holder in holders {
                 let l1d = &cores[holder.index()].l1d;
                 if let Some(slot) = l1d.find(line) {
-                    self.compare(search, holder, l1d.stamps(slot));
+                    search.compare(holder, l1d.stamps(slot), &self.horizon, &mut self.conflicts);
                 }
             }
         }
@@ -186,7 +185,7 @@ impl Cam {
         self.gather(cores);
         for source in CoreId::all(cores.len()).filter(|&source| source != search.core) {
             let stamps = self.bloom.as_ref().map_or((0, 0), |bloom| bloom.stamps(source, line));
-            self.compare(search, source, stamps);
+            search.compare(source, stamps, &self.horizon, &mut self.conflicts);
         }
     }
 
@@ -204,40 +203,11 @@ impl Cam {
 
     #[inline]
     fn search_victims(&mut self, search: Search, line: LineAddr) {
-        for span in 0..2 {
-            let mut next = self.victims[span].heads[bucket(line)];
-            while let Some(index) = next.checked_sub(1) {
-                let victim = self.victims[span].entries[index as usize];
-                if victim.line == line {
-                    self.compare(search, victim.core, victim.stamps);
-                }
-                next = victim.next;
+        for victims in &self.victims {
+            for victim in victims.of(line) {
+                search.compare(victim.core, victim.stamps, &self.horizon, &mut self.conflicts);
             }
         }
-    }
-
-    /// Notes a conflict if `source`'s stamps on the searched line are recent and make one.
-    #[inline]
-    fn compare(&mut self, search: Search, source: CoreId, (load, store): (u64, u64)) {
-        let stamp = if search.is_store { load.max(store) } else { store };
-        if source == search.core || stamp <= self.horizon[source.index()] {
-            return;
-        }
-        for conflict in self.conflicts.iter_mut().rev() {
-            match conflict {
-                Conflict::After { core, position, source: other, source_position }
-                    if (*core, *position) == (search.core, search.position) =>
-                {
-                    if *other == source {
-                        *source_position = (*source_position).max(stamp - 1);
-                        return;
-                    }
-                }
-                _ => break,
-            }
-        }
-        let Search { core, position, .. } = search;
-        self.conflicts.push(Conflict::After { core, position, source, source_position: stamp - 1 });
     }
 
     pub(super) fn conflict_with_everything(&mut self, core: CoreId, position: u64) {

@@ -38,6 +38,8 @@ pub struct GroupState {
     pub jitter: Jitter,
     /// The cores that may have a reservation.
     pub reserving: u32,
+    /// Whether a fault may have made the directory miss a holder, since the caches were last empty.
+    pub is_struck: bool,
     /// Only while a footprint is being taken.
     pub tracker: Option<Box<Tracker>>,
 }
@@ -68,6 +70,7 @@ impl GroupState {
             code: LineSet::default(),
             jitter: Jitter::new(seed, &format!("{group} misses")),
             reserving: 0,
+            is_struck: false,
             tracker: None,
         }
     }
@@ -83,6 +86,7 @@ impl GroupState {
         self.memory.clone_from(memory);
         self.written = self.written.as_ref().map(|_| LineSet::default());
         self.code = LineSet::default();
+        self.is_struck = false;
     }
 
     /// Takes a line out of an L1. The CAM still remembers it.

@@ -25,6 +25,7 @@ mod storage;
 #[cfg(test)]
 pub mod tests;
 mod uncore;
+mod victims;
 
 pub use bus::CoreBus;
 pub use cam::{Cam, Conflict};

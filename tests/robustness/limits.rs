@@ -26,6 +26,18 @@ fn memory_is_refused_under_a_cap_on_the_hosts() {
 }
 
 #[test]
+fn one_write_larger_than_the_memory_limit_is_kept_and_is_no_mismatch() {
+    for mode in MODES {
+        let output = finish(
+            command(&format!("--mode {mode} --set limit.memory=2MB"))
+                .arg(guest("faults/greedy"))
+                .arg("write"),
+        );
+        assert_eq!(output.stdout.len(), 4 << 20, "{}", text(&output.stderr));
+    }
+}
+
+#[test]
 fn threads_beyond_the_limit_fail_to_start() {
     let output = succeed(command("--set limit.threads=20").arg(guest("faults/greedy")).arg("threads"));
     assert_eq!(text(&output.stdout), "20\n");

@@ -30,16 +30,16 @@ impl Replayer {
         (visit.position == cpu.position && visit.digest == digest::of_core(cpu, trap)).then_some(())?;
         memory.break_link(cpu);
 
-        let limit = self.settings.memory_limit;
+        // A damaged log must not have more read than the kernel can take at once.
+        let longest_read = self.settings.memory_limit.max(self.settings.held_output_limit);
         let allows = |memory: &dyn GroupMemory, address: VirtAddr, length: u64, access| {
-            (length <= limit && memory.backing().mappings().first_denied(address, length, access).is_none())
-                .then_some(())
+            memory.backing().mappings().first_denied(address, length, access).is_none().then_some(())
         };
         let mut registers = register_words(&cpu.registers);
         for effect in visit.effects {
             match effect {
                 Effect::Read { stream, address, length, digest } => {
-                    allows(memory, address, length, Access::Load)?;
+                    allows(memory, address, length, Access::Load).filter(|()| length <= longest_read)?;
                     let mut bytes = vec![0; length as usize];
                     memory.read(cpu, address, &mut bytes);
                     (digest::of_bytes(&bytes) == digest || !memory.is_independent()).then_some(())?;

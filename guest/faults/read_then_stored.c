@@ -1,0 +1,29 @@
+// The first thread loads `cell` just before the second stores to it. Two misses come before the
+// load, so on slower memory only a recorded order keeps it first.
+#include <pthread.h>
+#include <stdio.h>
+
+#include "pause.h"
+
+static _Alignas(256) volatile long cell[32], far[1024], turn[32];
+
+static void *store(void *unused) {
+    *turn = 1;
+    while (*turn != 2)
+        ;
+    quiet_time(1500);
+    *cell = 1;
+    return unused;
+}
+
+int main(void) {
+    pthread_t thread;
+    pthread_create(&thread, NULL, store, NULL);
+    while (*turn != 1)
+        ;
+    *turn = 2;
+    long seen = cell[far[512 + far[0]]];
+    quiet_time(6000);
+    pthread_join(thread, NULL);
+    printf("%ld\n", seen);
+}

@@ -1,0 +1,92 @@
+//! The lines that left an L1 in one sampling span while the CAM still had to know them.
+
+use crate::units::{CoreId, LineAddr};
+
+/// Enough for the cores' own misses. The kernel can evict any number of lines in no time.
+const USUAL_BUCKETS: usize = 1024;
+
+#[derive(Clone, Copy)]
+pub struct Victim {
+    pub line: LineAddr,
+    pub stamps: (u64, u64),
+    pub core: CoreId,
+}
+
+/// A chained hash table that empties in time proportional to what it holds. A link is one more
+/// than an entry's index, and zero ends a chain.
+#[derive(Clone)]
+pub struct Victims {
+    heads: Vec<u32>,
+    entries: Vec<(Victim, u32)>,
+}
+
+impl Default for Victims {
+    fn default() -> Victims {
+        Victims { heads: vec![0; USUAL_BUCKETS], entries: Vec::new() }
+    }
+}
+
+impl Victims {
+    #[inline]
+    fn bucket(&self, line: LineAddr) -> usize {
+        (line.0.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - self.heads.len().trailing_zeros())) as usize
+    }
+
+    #[inline]
+    pub fn insert(&mut self, victim: Victim) {
+        if self.entries.len() == 2 * self.heads.len() {
+            self.grow();
+        }
+        let bucket = self.bucket(victim.line);
+        self.entries.push((victim, self.heads[bucket]));
+        self.heads[bucket] = self.entries.len() as u32;
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        self.heads = vec![0; 4 * self.heads.len()];
+        std::mem::take(&mut self.entries).into_iter().for_each(|(victim, _)| self.insert(victim));
+    }
+
+    /// Newest first.
+    #[inline]
+    pub fn of(&self, line: LineAddr) -> impl Iterator<Item = &Victim> {
+        self.chain(line).filter(move |victim| victim.line == line)
+    }
+
+    #[inline]
+    fn chain(&self, line: LineAddr) -> impl Iterator<Item = &Victim> {
+        let follow = |link: u32| link.checked_sub(1).map(|index| &self.entries[index as usize]);
+        std::iter::successors(follow(self.heads[self.bucket(line)]), move |&&(_, next)| follow(next))
+            .map(|(victim, _)| victim)
+    }
+
+    pub fn clear(&mut self) {
+        if self.heads.len() > USUAL_BUCKETS {
+            *self = Victims::default();
+        }
+        while let Some((victim, _)) = self.entries.pop() {
+            let bucket = self.bucket(victim.line);
+            self.heads[bucket] = 0;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_search_stays_short_after_the_kernel_has_moved_megabytes() {
+        let (mut victims, lines) = (Victims::default(), (0..200_000).map(|index| LineAddr(32 * index)));
+        for core in [CoreId(0), CoreId(1)] {
+            lines.clone().for_each(|line| victims.insert(Victim { line, stamps: (1, 0), core }));
+        }
+        for line in lines {
+            assert!(victims.of(line).map(|victim| victim.core.0).eq([1, 0]));
+            assert!(victims.chain(line).count() < 20);
+        }
+        victims.clear();
+        assert_eq!(victims.of(LineAddr(0)).count(), 0);
+    }
+}
