@@ -1,10 +1,12 @@
 //! Copying to and from the guest. Every byte costs log space, so none is touched without need.
 
+use reptfd_isa::Access;
+
 use super::Stream;
 use super::entry::Entry;
 use super::errno::{Errno, require};
+use super::record::Record;
 use crate::units::VirtAddr;
-use reptfd_isa::Access;
 
 /// The most that one call transfers, as in Linux.
 const TRANSFER_LIMIT: u64 = 0x7fff_f000;
@@ -12,39 +14,6 @@ const VECTOR_LIMIT: u64 = 1024;
 
 /// Strings are read in aligned pieces of this size, which never reach into the next line or page.
 const STRING_PIECE: u64 = 32;
-
-/// A structure being laid out for the guest.
-#[derive(Default)]
-pub struct Record(pub Vec<u8>);
-
-impl Record {
-    pub fn bytes(mut self, bytes: &[u8]) -> Record {
-        self.0.extend_from_slice(bytes);
-        self
-    }
-
-    pub fn u16(self, value: u16) -> Record {
-        self.bytes(&value.to_le_bytes())
-    }
-
-    pub fn u32(self, value: u32) -> Record {
-        self.bytes(&value.to_le_bytes())
-    }
-
-    pub fn u64(self, value: u64) -> Record {
-        self.bytes(&value.to_le_bytes())
-    }
-
-    pub fn words(self, words: &[u64]) -> Record {
-        words.iter().fold(self, |record, &word| record.u64(word))
-    }
-
-    /// Adds zeros up to `offset`.
-    pub fn pad_to(mut self, offset: usize) -> Record {
-        self.0.resize(offset, 0);
-        self
-    }
-}
 
 /// The guest memory that one read or write names, in order.
 pub struct Buffers(Vec<(VirtAddr, u64)>);

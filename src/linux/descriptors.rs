@@ -7,8 +7,8 @@ use std::sync::Arc;
 use super::Stream;
 use super::errno::{Errno, require};
 use super::host::{Arrival, DirectoryEntry, FileHandle, FileId, Host, StreamHandle};
+use super::ids::{Channel, WaitKey};
 use super::signal::SignalSet;
-use super::thread::WaitKey;
 use crate::memory::PAGE_SIZE;
 
 /// Flags of `open`, from `asm/fcntl.h`.
@@ -33,10 +33,6 @@ pub mod flags {
 use flags::*;
 
 pub type Fd = i32;
-
-/// Names an open file or a pipe. Numbers are never reused.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Channel(pub u64);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Device {

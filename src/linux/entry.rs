@@ -1,23 +1,17 @@
 //! One thread's visit to the kernel: its trap or unfinished call, then its signals, then the
 //! question of whether it keeps the core.
 
-use reptfd_isa::{Registers, Trap};
+use reptfd_isa::Trap;
 
 use super::clock::timespec;
 use super::errno::Errno;
 use super::held::Purpose;
 use super::host::Request;
-use super::thread::{OnSignal, Outcome, Thread, Tid, UnfinishedCall, Wait};
+use super::ids::Tid;
+use super::registers::set_result;
+use super::thread::{OnSignal, Outcome, Thread, UnfinishedCall, Wait};
 use super::{BadAddress, Host, Kernel, Port, Termination};
 use crate::units::{CoreId, Cycle, VirtAddr};
-
-pub const V0: usize = 2;
-pub const V1: usize = 3;
-pub const A0: usize = 4;
-pub const A3: usize = 7;
-pub const T9: usize = 25;
-pub const SP: usize = 29;
-pub const RA: usize = 31;
 
 /// Why a system call has no value to return yet.
 #[derive(Debug)]
@@ -220,11 +214,4 @@ impl<'a> Entry<'a> {
         self.kernel.held.park(Request::Nothing, Purpose::Retry(self.tid));
         Wait::for_commit()
     }
-}
-
-/// Returns from a system call: `a3` says whether `v0` is a value or an error number.
-pub fn set_result(registers: &mut Registers, result: Result<u64, Errno>) {
-    registers.gpr[V0] = result.unwrap_or_else(|error| u64::from(error.0));
-    registers.gpr[A3] = u64::from(result.is_err());
-    registers.advance();
 }

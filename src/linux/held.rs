@@ -7,12 +7,11 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::descriptors::Channel;
 use super::errno::Errno;
 use super::host::{
     Answer, Effect, Effects, FileHandle, FileId, Host, Metadata, Request, StreamHandle, Timestamp,
 };
-use super::thread::Tid;
+use super::ids::{Channel, Tid};
 
 /// What an effect counts against the limit beside its bytes, so that tiny ones are bounded too.
 const EFFECT_OVERHEAD: u64 = 128;

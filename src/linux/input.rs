@@ -6,10 +6,11 @@
 
 use std::time::Duration;
 
-use super::descriptors::{Channel, Object};
+use super::descriptors::Object;
 use super::held::Purpose;
 use super::host::{Answer, Request};
-use super::thread::{Outcome, WaitKey};
+use super::ids::{Channel, WaitKey};
+use super::thread::Outcome;
 use super::{Host, Kernel};
 use crate::units::Cycle;
 

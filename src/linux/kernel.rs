@@ -1,40 +1,28 @@
 //! The kernel's state, and how the machine drives it.
 
-use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::Path;
 use std::sync::Arc;
 
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
 use reptfd_isa::{Registers, Trap};
 
-use super::calls::Syscall;
 use super::clock::{Clock, Frequency};
 use super::descriptors::Descriptors;
 use super::entry::Entry;
 use super::held::Held;
+use super::ids::{PID, WaitKey};
 use super::input::InputWatch;
-use super::loader::{self, Image};
+use super::loader::{self, Image, Launch};
 use super::process::Process;
+use super::registers::V0;
 use super::scheduler::Scheduler;
 use super::signal::ProcessSignals;
-use super::thread::{PID, Thread, WaitKey};
+use super::syscall::Syscall;
+use super::thread::Thread;
 use super::timers::Timers;
 use super::{Effects, Host, LoadError, Port};
 use crate::units::{CoreId, Cycle};
-
-/// What to run.
-#[derive(Clone, Debug)]
-pub struct Launch {
-    pub program: PathBuf,
-    /// With `argv[0]`.
-    pub arguments: Vec<OsString>,
-    /// Each as `NAME=VALUE`.
-    pub environment: Vec<OsString>,
-    /// Where absolute paths are looked for first.
-    pub sysroot: Option<PathBuf>,
-    pub stack_size: u64,
-}
 
 #[derive(Clone, Debug)]
 pub struct Parameters {
@@ -173,7 +161,7 @@ impl Kernel {
     }
 
     /// As the program's mappings name it.
-    pub fn program_path(&self) -> &std::path::Path {
+    pub fn program_path(&self) -> &Path {
         &self.process.program.path
     }
 
@@ -277,7 +265,7 @@ impl Kernel {
 
 fn describe_state(thread: &Thread) -> String {
     let Some(wait) = thread.wait() else { return "ready to run".to_owned() };
-    let call = Syscall::from_number(thread.registers.gpr[2]).map_or("a system call", Syscall::name);
+    let call = Syscall::from_number(thread.registers.gpr[V0]).map_or("a system call", Syscall::name);
     let mut state = match wait.keys.first() {
         Some(WaitKey::Futex(address) | WaitKey::PiFutex(address)) => format!("waiting on futex {address}"),
         Some(WaitKey::HostInput(_)) => format!("waiting for input in {call}"),

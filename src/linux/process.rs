@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::calls::MappedFiles;
+use super::mapped_files::MappedFiles;
 use crate::units::VirtAddr;
 
 pub const UNLIMITED: u64 = u64::MAX;

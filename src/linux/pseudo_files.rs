@@ -8,8 +8,8 @@ use super::descriptors::{Fd, Object};
 use super::entry::Entry;
 use super::errno::Errno;
 use super::host::{DirectoryEntry, FileType};
+use super::ids::{PID, Tid};
 use super::loader::{STACK_TOP, TRAMPOLINE};
-use super::thread::{PID, Tid};
 use crate::memory::{Mapping, PAGE_SIZE};
 
 pub enum PseudoFile {

@@ -7,8 +7,8 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use super::descriptors::Channel;
-use super::thread::{Outcome, PID, Thread, Tid, UnfinishedCall, Wait, WaitKey};
+use super::ids::{Channel, PID, Tid, WaitKey};
+use super::thread::{Outcome, Thread, UnfinishedCall, Wait};
 use crate::units::{CoreId, Cycle};
 
 /// A shorter slice could be spent entirely on the switch.

@@ -1,9 +1,9 @@
 //! System calls and their results as text, for `-strace`.
 
-use super::calls::Syscall;
 use super::descriptors::flags::*;
 use super::errno::Errno;
 use super::signal::Signal;
+use super::syscall::Syscall;
 use crate::units::VirtAddr;
 
 const STRING_LIMIT: u64 = 256;

@@ -1,9 +1,8 @@
 //! Finding the guest's own libraries on a host of another architecture.
 
-use std::ffi::OsString;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
-use super::host::{FileSystem, FileType, LINK_LIMIT};
+use super::host::{FileSystem, FileType, LINK_LIMIT, names_reversed};
 
 /// Where Debian's cross compiler keeps its C library.
 pub const DEBIAN_SYSROOT: &str = "/usr/mips64el-linux-gnuabi64";
@@ -33,10 +32,4 @@ pub fn find(files: &dyn FileSystem, sysroot: &Path, path: &Path, follow: bool) -
     }
     // The root itself stays the host's, so that a walk down from it finds the user's files.
     (found != sysroot).then_some(found)
-}
-
-/// The steps of a walk along `path`, last first.
-pub fn names_reversed(path: &Path) -> Vec<OsString> {
-    let steps = path.components().filter(|step| matches!(step, Component::Normal(_) | Component::ParentDir));
-    steps.rev().map(|step| step.as_os_str().to_owned()).collect()
 }

@@ -7,16 +7,11 @@ use std::sync::Arc;
 
 use reptfd_isa::Registers;
 
-use super::descriptors::Channel;
 use super::errno::Errno;
 use super::host::FileHandle;
+use super::ids::WaitKey;
 use super::signal::ThreadSignals;
 use crate::units::{CoreId, Cycle, VirtAddr};
-
-pub type Tid = u32;
-
-/// The process's id, which is also its first thread's.
-pub const PID: Tid = 1000;
 
 #[derive(Clone, Debug, Default)]
 pub struct Thread {
@@ -55,19 +50,6 @@ pub enum Outcome {
     Return(Result<u64, Errno>),
     /// The host has opened this file, with these flags.
     Opened(FileHandle, u32),
-}
-
-/// Names a queue of waiting threads.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum WaitKey {
-    Futex(VirtAddr),
-    PiFutex(VirtAddr),
-    Channel(Channel),
-    /// Any signal becoming pending, even a blocked one.
-    Signal,
-    FileLock,
-    /// Bytes from a host stream. Last, so that a range finds all of these.
-    HostInput(Channel),
 }
 
 /// What a wait does when a signal handler is about to run.

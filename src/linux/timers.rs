@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use super::Kernel;
 use super::clock::Clock;
-use super::descriptors::{Channel, Object};
+use super::descriptors::Object;
+use super::ids::{Channel, Tid, WaitKey};
 use super::signal::{Signal, SignalInfo};
-use super::thread::{Tid, WaitKey};
 use crate::units::Cycle;
 
 /// A periodic timer fires no more often than this many cycles, so that the guest still runs. The

@@ -3,8 +3,8 @@
 
 use reptfd_isa::Registers;
 
-use super::entry::{A0, RA, SP, T9};
 use super::loader::TRAMPOLINE;
+use super::registers::{A0, RA, SP, T9};
 use super::signal::{CONTEXT, SAVED_REGISTERS, Signal};
 use crate::cpu::Peek;
 use crate::units::VirtAddr;

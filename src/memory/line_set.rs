@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::{ADDRESS_LIMIT, MapChange, PAGE_SIZE, follow, pages_within};
+use super::{EVERYWHERE, MapChange, PAGE_SIZE, follow, pages_within};
 use crate::units::{LineAddr, VirtAddr};
 
 /// The shortest line; a page has a bit for each place where one can start.
@@ -63,7 +63,7 @@ impl LineSet {
     }
 
     pub fn take_all(&mut self) -> Vec<LineAddr> {
-        self.take(VirtAddr(0)..VirtAddr(ADDRESS_LIMIT))
+        self.take(EVERYWHERE)
     }
 
     /// Lines go, or move, with their pages.

@@ -18,6 +18,8 @@ pub const PAGE_SIZE: u64 = 4096;
 /// One past the highest user address: 40 bits, as Linux gives an n64 process by default.
 pub const ADDRESS_LIMIT: u64 = 1 << 40;
 
+pub const EVERYWHERE: Range<VirtAddr> = VirtAddr(0)..VirtAddr(ADDRESS_LIMIT);
+
 /// Cuts `length` bytes at `start` at each multiple of `unit`, a power of two. Gives each piece's
 /// address and its place among the bytes.
 pub fn pieces(start: VirtAddr, length: usize, unit: u64) -> impl Iterator<Item = (VirtAddr, Range<usize>)> {

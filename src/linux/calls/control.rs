@@ -6,7 +6,7 @@ use crate::linux::descriptors::{Fd, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
 use crate::linux::host::{Request, StreamHandle};
-use crate::linux::thread::{PID, WaitKey};
+use crate::linux::ids::{PID, WaitKey};
 use crate::units::VirtAddr;
 
 const F_DUPFD: u32 = 0;

@@ -8,7 +8,7 @@ use crate::linux::descriptors::flags::O_CLOEXEC;
 use crate::linux::descriptors::{Fd, Interest, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
-use crate::linux::thread::WaitKey;
+use crate::linux::ids::WaitKey;
 use crate::units::VirtAddr;
 
 const EPOLL_CTL_ADD: u32 = 1;

@@ -3,7 +3,8 @@
 use crate::linux::clock::{Clock, from_timespec};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
-use crate::linux::thread::{OnSignal, Outcome, Wait, WaitKey};
+use crate::linux::ids::WaitKey;
+use crate::linux::thread::{OnSignal, Outcome, Wait};
 use crate::units::{Cycle, VirtAddr};
 
 const WAIT: u32 = 0;

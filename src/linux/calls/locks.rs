@@ -1,10 +1,11 @@
 //! Advisory file locks, among the guest's own open files. Other host processes do not see them.
 
-use crate::linux::buffers::Record;
-use crate::linux::descriptors::{Channel, Fd, Lock, Object};
+use crate::linux::descriptors::{Fd, Lock, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
-use crate::linux::thread::{OnSignal, PID, Wait, WaitKey};
+use crate::linux::ids::{Channel, PID, WaitKey};
+use crate::linux::record::Record;
+use crate::linux::thread::{OnSignal, Wait};
 use crate::units::VirtAddr;
 
 const F_RDLCK: u16 = 0;

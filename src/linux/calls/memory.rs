@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::mapped_files::MappedFile;
 use crate::linux::descriptors::{Device, Fd, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
+use crate::linux::mapped_files::MappedFile;
 use crate::memory::{ADDRESS_LIMIT, MapChange, Mapping, PAGE_SIZE, Permissions};
 use crate::units::VirtAddr;
 

@@ -3,12 +3,11 @@
 mod control;
 mod copy;
 mod epoll;
+mod file_mapping;
 mod futex;
 mod locks;
-mod mapped_files;
 mod memory;
 mod names;
-mod numbers;
 mod open;
 mod paths;
 mod pipes;
@@ -20,19 +19,16 @@ mod threads;
 mod time;
 mod transfer;
 
-pub use self::mapped_files::MappedFiles;
-pub use self::numbers::Syscall;
 use self::paths::{AT_FDCWD, AT_REMOVEDIR, AT_SYMLINK_NOFOLLOW};
+pub use self::threads::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE};
 use super::buffers::Buffers;
 use super::descriptors::flags::{O_CREAT, O_TRUNC, O_WRONLY};
-use super::entry::{A0, CallResult, Entry, V0};
+use super::entry::{CallResult, Entry};
 use super::errno::{Errno, require};
-use super::thread::PID;
+use super::ids::{PARENT_PID, PID};
+use super::registers::{A0, V0};
+use super::syscall::Syscall;
 use crate::units::VirtAddr;
-
-/// The options of `prctl` with which a guest marks its region of interest.
-pub const PERF_EVENTS_DISABLE: u32 = 31;
-pub const PERF_EVENTS_ENABLE: u32 = 32;
 
 /// A parameter type. As in Linux, an `int` ignores the upper half of its register.
 trait Argument {
@@ -245,7 +241,7 @@ impl Entry<'_> {
             timerfd_gettime => call!(timerfd_gettime(a, b)),
 
             getpid | getpgrp | getpgid | getsid => Ok(PID.into()),
-            getppid => Ok(process::PARENT_PID.into()),
+            getppid => Ok(PARENT_PID.into()),
             getuid | geteuid | setfsuid => Ok(self.host.identity().uid.into()),
             getgid | getegid | setfsgid => Ok(self.host.identity().gid.into()),
             getresuid => self.report_ids(self.host.identity().uid, [a, b, c]),

@@ -5,7 +5,6 @@
 
 use std::path::PathBuf;
 
-use super::mapped_files::EVERYWHERE;
 use super::paths::{AT_SYMLINK_NOFOLLOW, Place};
 use crate::linux::descriptors::flags::*;
 use crate::linux::descriptors::{Device, Fd, HostStream, Object};
@@ -14,6 +13,7 @@ use crate::linux::errno::{Errno, require};
 use crate::linux::host::{Change, FileHandle, FileType, Metadata, OpenMode, Request, StreamHandle};
 use crate::linux::process::RLIMIT_NOFILE;
 use crate::linux::timers::TimerName;
+use crate::memory::EVERYWHERE;
 use crate::units::VirtAddr;
 
 const R_OK: u32 = 4;

@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 
 use super::pipes::PIPE_BUF;
 use crate::linux::clock::{from_timespec, from_timeval, timespec, timeval};
-use crate::linux::descriptors::{Channel, Fd, Object};
+use crate::linux::descriptors::{Fd, Object};
 use crate::linux::entry::{CallResult, Entry, Stop};
 use crate::linux::errno::{Errno, require};
+use crate::linux::ids::{Channel, WaitKey};
 use crate::linux::process::RLIMIT_NOFILE;
-use crate::linux::thread::{OnSignal, Wait, WaitKey};
+use crate::linux::thread::{OnSignal, Wait};
 use crate::units::{Cycle, VirtAddr};
 
 const POLLIN: u32 = 0x1;

@@ -2,15 +2,13 @@
 
 use rand_chacha::rand_core::RngCore;
 
-use crate::linux::buffers::{Buffers, Record};
+use crate::linux::buffers::Buffers;
 use crate::linux::clock::{Clock, SECOND, timeval};
 use crate::linux::descriptors::Device;
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
-use crate::linux::thread::{PID, Tid};
+use crate::linux::record::Record;
 use crate::units::VirtAddr;
-
-pub const PARENT_PID: Tid = PID - 1;
 
 /// System, node, release, version, machine and domain.
 const SYSTEM_NAMES: [&str; 6] = ["Linux", "reptfd", "6.1.0", "#1 SMP", "mips64", "(none)"];

@@ -3,10 +3,12 @@
 use crate::linux::buffers::Buffers;
 use crate::linux::clock::from_timespec;
 use crate::linux::descriptors::{Fd, Object};
-use crate::linux::entry::{CallResult, Entry, SP};
+use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
+use crate::linux::ids::{PID, Tid, WaitKey};
+use crate::linux::registers::SP;
 use crate::linux::signal::{Action, Signal, SignalInfo, SignalSet, catchable, set_from_words, set_to_words};
-use crate::linux::thread::{OnSignal, PID, Tid, Wait, WaitKey};
+use crate::linux::thread::{OnSignal, Wait};
 use crate::units::VirtAddr;
 
 const SET_SIZE: u64 = 16;

@@ -10,11 +10,11 @@ use rustix::fs::{major, minor};
 
 use super::open::DEVICES;
 use super::paths::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, Place};
-use crate::linux::buffers::Record;
 use crate::linux::descriptors::{Fd, HostStream, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
 use crate::linux::host::{DirectoryEntry, FileId, FileType, Metadata, StreamHandle, Timestamp};
+use crate::linux::record::Record;
 use crate::units::VirtAddr;
 
 const BLOCK_SIZE: u32 = 4096;

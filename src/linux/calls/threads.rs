@@ -1,12 +1,14 @@
 //! Starting, ending and placing threads.
 
 use crate::linux::Termination;
-use crate::linux::buffers::Record;
 use crate::linux::clock::timespec;
-use crate::linux::entry::{CallResult, Entry, SP, Stop, set_result};
+use crate::linux::entry::{CallResult, Entry, Stop};
 use crate::linux::errno::{Errno, require};
+use crate::linux::ids::{PID, Tid};
+use crate::linux::record::Record;
+use crate::linux::registers::{SP, set_result};
 use crate::linux::signal::ThreadSignals;
-use crate::linux::thread::{PID, Thread, Tid};
+use crate::linux::thread::Thread;
 use crate::units::VirtAddr;
 
 /// `CLONE_VM`, `CLONE_SIGHAND` and `CLONE_THREAD`: anything less is a new process.
@@ -29,6 +31,10 @@ const PR_GET_NAME: u32 = 16;
 const PR_SET_TIMERSLACK: u32 = 29;
 const PR_GET_FP_MODE: u32 = 46;
 const PR_FP_MODE_FR: u64 = 1;
+
+/// The options of `prctl` with which a guest marks its region of interest.
+pub const PERF_EVENTS_DISABLE: u32 = 31;
+pub const PERF_EVENTS_ENABLE: u32 = 32;
 
 impl Entry<'_> {
     pub(super) fn clone_thread(
@@ -195,7 +201,7 @@ impl Entry<'_> {
             PR_GET_FP_MODE => return Ok(PR_FP_MODE_FR),
             PR_GET_DUMPABLE => return Ok(1),
             PR_SET_PDEATHSIG | PR_SET_DUMPABLE | PR_SET_TIMERSLACK => {}
-            super::PERF_EVENTS_DISABLE | super::PERF_EVENTS_ENABLE => {}
+            PERF_EVENTS_DISABLE | PERF_EVENTS_ENABLE => {}
             _ => return Err(Errno::EINVAL.into()),
         }
         Ok(0)

@@ -5,8 +5,9 @@ use crate::linux::descriptors::{Fd, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
 use crate::linux::host::Timestamp;
+use crate::linux::ids::PID;
 use crate::linux::signal::Signal;
-use crate::linux::thread::{OnSignal, PID, Wait};
+use crate::linux::thread::{OnSignal, Wait};
 use crate::linux::timers::{Notification, Timer, TimerName};
 use crate::units::VirtAddr;
 

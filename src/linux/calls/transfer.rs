@@ -2,7 +2,6 @@
 
 use reptfd_isa::Access;
 
-use super::mapped_files::EVERYWHERE;
 use super::paths::{AT_FDCWD, Place};
 use crate::linux::Stream;
 use crate::linux::buffers::Buffers;
@@ -11,8 +10,10 @@ use crate::linux::descriptors::{Descriptors, Device, Fd, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
 use crate::linux::host::{Effect, FileHandle, FileType, OpenMode, StreamHandle};
+use crate::linux::ids::WaitKey;
 use crate::linux::signal::{Signal, SignalInfo};
-use crate::linux::thread::{OnSignal, Wait, WaitKey};
+use crate::linux::thread::{OnSignal, Wait};
+use crate::memory::EVERYWHERE;
 use crate::units::VirtAddr;
 
 /// The largest file, as on ext4. A held write must not fail later for its size alone.

@@ -6,7 +6,7 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use crate::linux::clock::SECOND;
@@ -14,6 +14,12 @@ use crate::linux::errno::Errno;
 
 /// The most symbolic links followed in one path.
 pub const LINK_LIMIT: u32 = 40;
+
+/// The steps of a walk along `path`, last first.
+pub fn names_reversed(path: &Path) -> Vec<OsString> {
+    let steps = path.components().filter(|step| matches!(step, Component::Normal(_) | Component::ParentDir));
+    steps.rev().map(|step| step.as_os_str().to_owned()).collect()
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct FileId {

@@ -15,16 +15,20 @@ use reptfd_isa::Registers;
 use self::elf::{Executable, PROGRAM_HEADER_SIZE};
 pub use self::error::LoadError;
 use self::error::Problem;
-use super::buffers::Record;
-use super::entry::SP;
 use super::process::Program;
-use super::signal::TRAMPOLINE_CODE;
+use super::record::Record;
+use super::registers::SP;
+use super::syscall::Syscall;
 use super::sysroot::{self, DEBIAN_SYSROOT};
-use super::{Host, Launch, Port};
+use super::{Host, Port};
 use crate::memory::{ADDRESS_LIMIT, MapChange, Mapping, PAGE_SIZE, Permissions};
 use crate::units::VirtAddr;
 
+/// Where signal handlers return to.
 pub const TRAMPOLINE: VirtAddr = VirtAddr(ADDRESS_LIMIT - 0x8000);
+/// `li v0, rt_sigreturn` and `syscall`. Unwinders and debuggers know these two words.
+const TRAMPOLINE_CODE: [u32; 2] = [0x2402_0000 | Syscall::rt_sigreturn as u32, 0x0000_000c];
+
 pub const STACK_TOP: VirtAddr = VirtAddr(ADDRESS_LIMIT - 0x1_0000);
 const STACK_SIZE_LIMIT: u64 = ADDRESS_LIMIT / 8;
 /// Wide enough that a runaway stack faults before it reaches other data.
@@ -37,6 +41,19 @@ const SEGMENT_ALIGNMENT: u64 = 0x1_0000;
 /// Loongson's MMI, EXT and EXT2.
 const HARDWARE_CAPABILITIES: u64 = 0b111 << 11;
 const CLOCK_TICKS: u64 = 100;
+
+/// What to run.
+#[derive(Clone, Debug)]
+pub struct Launch {
+    pub program: PathBuf,
+    /// With `argv[0]`.
+    pub arguments: Vec<OsString>,
+    /// Each as `NAME=VALUE`.
+    pub environment: Vec<OsString>,
+    /// Where absolute paths are looked for first.
+    pub sysroot: Option<PathBuf>,
+    pub stack_size: u64,
+}
 
 /// The address space and registers that the process starts with.
 pub struct Image {

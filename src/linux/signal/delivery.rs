@@ -7,7 +7,8 @@ use super::{
 };
 use crate::linux::entry::Entry;
 use crate::linux::errno::{Errno, require};
-use crate::linux::thread::{OnSignal, Outcome, Thread, Tid, WaitKey};
+use crate::linux::ids::{Tid, WaitKey};
+use crate::linux::thread::{OnSignal, Outcome, Thread};
 use crate::linux::{Crash, Kernel, Termination};
 use crate::units::VirtAddr;
 

@@ -1,4 +1,4 @@
-//! The n64 signal frame. Unwinders and debuggers know this layout and the trampoline's two words.
+//! The n64 signal frame. Unwinders and debuggers know this layout.
 //!
 //! ```text
 //!   0  unused                 152  ucontext: flags, link    192  sigcontext: gpr[32], fpr[32],
@@ -7,14 +7,11 @@
 //! ```
 
 use super::{Action, AlternateStack, SA_ONSTACK, Signal, SignalInfo, set_from_words, set_to_words};
-use crate::linux::calls::Syscall;
-use crate::linux::entry::{A0, CallResult, Entry, RA, SP, Stop, T9};
+use crate::linux::entry::{CallResult, Entry, Stop};
 use crate::linux::errno::{Errno, require};
 use crate::linux::loader::TRAMPOLINE;
+use crate::linux::registers::{A0, RA, SP, T9};
 use crate::units::VirtAddr;
-
-/// `li v0, rt_sigreturn` and `syscall`.
-pub const TRAMPOLINE_CODE: [u32; 2] = [0x2402_0000 | Syscall::rt_sigreturn as u32, 0x0000_000c];
 
 const INFO: u64 = 24;
 pub const CONTEXT: u64 = 152;

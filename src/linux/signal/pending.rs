@@ -1,9 +1,9 @@
 //! Signals that have been sent and not yet taken.
 
 use super::{Signal, SignalSet};
-use crate::linux::buffers::Record;
 use crate::linux::errno::{Errno, require};
-use crate::linux::thread::PID;
+use crate::linux::ids::PID;
+use crate::linux::record::Record;
 
 /// The most real-time signals in one queue.
 const QUEUE_LIMIT: usize = 1024;

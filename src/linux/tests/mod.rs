@@ -10,10 +10,10 @@ use std::path::{Path, PathBuf};
 use reptfd_isa::{Access, Registers, Trap};
 use tempfile::TempDir;
 
-use super::buffers::Record;
-use super::calls::Syscall;
-use super::entry::{A0, A3, V0};
 use super::errno::Errno;
+use super::record::Record;
+use super::registers::{A0, A3, V0};
+use super::syscall::Syscall;
 use super::*;
 use crate::memory::{MapChange, Mappings};
 use crate::units::{CoreId, Cycle, VirtAddr};

@@ -17,7 +17,6 @@ use super::Identity;
 use super::files::*;
 use super::real::RealFiles;
 use crate::linux::errno::{Errno, require};
-use crate::linux::sysroot::names_reversed;
 
 /// The most memory that an overlay uses.
 const SIZE_LIMIT: u64 = 512 << 20;

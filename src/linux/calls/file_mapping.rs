@@ -5,124 +5,15 @@
 //! guest's stores are written back when it reads the file, syncs, unmaps or ends.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use reptfd_isa::Access;
 
 use crate::linux::entry::Entry;
 use crate::linux::errno::{Errno, require};
 use crate::linux::host::{FileHandle, FileId};
-use crate::memory::{ADDRESS_LIMIT, FileSource, MapChange, Mapping, PAGE_SIZE, Permissions};
+use crate::linux::mapped_files::MappedFile;
+use crate::memory::{EVERYWHERE, FileSource, MapChange, Mapping, PAGE_SIZE, Permissions};
 use crate::units::VirtAddr;
-
-pub const EVERYWHERE: Range<VirtAddr> = VirtAddr(0)..VirtAddr(ADDRESS_LIMIT);
-
-#[derive(Clone, Debug)]
-pub struct MappedFile {
-    range: Range<VirtAddr>,
-    /// `None` for shared anonymous memory, which is here because `madvise` must not clear it.
-    file: Option<FileHandle>,
-    offset: u64,
-    pub is_shared: bool,
-    may_write: bool,
-    /// It is shared and has been writable, so it may hold stores that the file lacks.
-    may_be_dirty: bool,
-    /// Bytes copied from the file.
-    loaded: u64,
-}
-
-impl MappedFile {
-    pub fn new(
-        range: Range<VirtAddr>,
-        file: Option<FileHandle>,
-        offset: u64,
-        is_shared: bool,
-        may_write: bool,
-    ) -> Self {
-        MappedFile { range, file, offset, is_shared, may_write, may_be_dirty: false, loaded: 0 }
-    }
-
-    fn length(&self) -> u64 {
-        self.range.end - self.range.start
-    }
-
-    /// What it counts against the memory limit, which thereby also bounds a write-back.
-    fn cost(&self) -> u64 {
-        if self.may_be_dirty { self.length() } else { self.loaded }
-    }
-
-    fn allow(&mut self, permissions: Permissions) {
-        self.may_be_dirty |= self.is_shared && self.file.is_some() && permissions.allow(Access::Store);
-    }
-
-    fn part(&self, within: &Range<VirtAddr>) -> Option<MappedFile> {
-        let range = self.range.start.max(within.start)..self.range.end.min(within.end);
-        let skipped = (!range.is_empty()).then(|| range.start - self.range.start)?;
-        let loaded = self.loaded.saturating_sub(skipped).min(range.end - range.start);
-        Some(MappedFile { range, offset: self.offset + skipped, loaded, ..self.clone() })
-    }
-
-    pub fn shares(&self, id: FileId) -> bool {
-        self.is_shared && self.file.as_ref().is_some_and(|file| file.id == id)
-    }
-
-    /// The addresses that show these bytes of the file.
-    fn addresses_of(&self, offset: u64, length: u64) -> Range<VirtAddr> {
-        let address = |offset: u64| self.range.start + offset.saturating_sub(self.offset).min(self.length());
-        address(offset)..address(offset.saturating_add(length))
-    }
-}
-
-/// In address order.
-#[derive(Clone, Debug, Default)]
-pub struct MappedFiles(Arc<Vec<MappedFile>>);
-
-impl MappedFiles {
-    fn within(&self, range: &Range<VirtAddr>) -> Vec<MappedFile> {
-        self.0.iter().filter_map(|mapped| mapped.part(range)).collect()
-    }
-
-    pub fn is_shared(&self, address: VirtAddr) -> bool {
-        self.0.iter().any(|mapped| mapped.is_shared && mapped.range.contains(&address))
-    }
-
-    fn cost(&self) -> u64 {
-        self.0.iter().map(MappedFile::cost).sum()
-    }
-
-    /// Puts `parts` in place of whatever is in `range`.
-    fn replace(&mut self, range: &Range<VirtAddr>, parts: Vec<MappedFile>) {
-        if !parts.is_empty() || !self.within(range).is_empty() {
-            let (below, above) =
-                (self.within(&(EVERYWHERE.start..range.start)), self.within(&(range.end..EVERYWHERE.end)));
-            self.0 = Arc::new([below, parts, above].concat());
-        }
-    }
-
-    pub fn relocate(&mut self, from: Range<VirtAddr>, to: VirtAddr) {
-        let moved = |address: VirtAddr| to + (address - from.start);
-        let mut parts = self.within(&from);
-        for part in &mut parts {
-            part.range = moved(part.range.start)..moved(part.range.end);
-        }
-        self.replace(&from, Vec::new());
-        self.replace(&(to..moved(from.end)), parts);
-    }
-
-    /// A mapping at `range` of what comes next in the file mapped just below `end`.
-    pub fn continuation(&self, end: VirtAddr, range: Range<VirtAddr>) -> Option<MappedFile> {
-        let last = self.within(&(VirtAddr(end.0 - PAGE_SIZE)..end)).pop()?;
-        Some(MappedFile::new(range, last.file, last.offset + PAGE_SIZE, last.is_shared, last.may_write))
-    }
-
-    /// The parts of `range` that are not listed here.
-    pub fn gaps(&self, range: Range<VirtAddr>) -> Vec<Range<VirtAddr>> {
-        let parts = self.within(&range);
-        let starts = [range.start].into_iter().chain(parts.iter().map(|part| part.range.end));
-        let ends = parts.iter().map(|part| part.range.start).chain([range.end]);
-        starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty()).collect()
-    }
-}
 
 impl Entry<'_> {
     fn check_memory_limit(&mut self, more: u64) -> Result<(), Errno> {
@@ -207,7 +98,7 @@ impl Entry<'_> {
 
     /// Brings part of a file up to date with the guest's stores.
     pub(super) fn write_back_file(&mut self, id: FileId, offset: u64, length: u64) {
-        for mapped in self.kernel.process.mapped_files.0.clone().iter().filter(|mapped| mapped.shares(id)) {
+        for mapped in self.kernel.process.mapped_files.sharing(id) {
             self.write_back(mapped.addresses_of(offset, length));
         }
     }
@@ -245,8 +136,8 @@ impl Entry<'_> {
         bytes: Vec<u8>,
         origin: Option<VirtAddr>,
     ) {
-        for mapped in self.kernel.process.mapped_files.0.clone().iter() {
-            if !mapped.shares(file.id) || origin.is_some_and(|origin| mapped.range.contains(&origin)) {
+        for mapped in self.kernel.process.mapped_files.sharing(file.id) {
+            if origin.is_some_and(|origin| mapped.range.contains(&origin)) {
                 continue;
             }
             for piece in self.mappings_within(mapped.addresses_of(offset, bytes.len() as u64)) {
