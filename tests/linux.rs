@@ -114,7 +114,7 @@ mod files {
     /// QEMU lacks some of these calls, and ignores some of these arguments.
     #[test]
     fn rare_arguments() {
-        Case::new(guest("tests/files/rare_arguments")).prints("none was ignored\n");
+        case("files/rare_arguments").prints(PASSED);
     }
 
     #[test]

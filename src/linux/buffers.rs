@@ -3,6 +3,7 @@
 use reptfd_isa::Access;
 
 use super::Stream;
+use super::clock::from_timespec;
 use super::entry::Entry;
 use super::errno::{Errno, require};
 use super::record::Record;
@@ -59,6 +60,11 @@ impl Entry<'_> {
     /// Like `read_words`, where a null address means "not given".
     pub fn read_optional<const N: usize>(&mut self, address: VirtAddr) -> Result<Option<[u64; N]>, Errno> {
         (address != VirtAddr(0)).then(|| self.read_words(address)).transpose()
+    }
+
+    /// A `timespec` in nanoseconds, where a null address means "wait for ever".
+    pub fn read_timeout(&mut self, address: VirtAddr) -> Result<Option<u64>, Errno> {
+        self.read_optional(address)?.map(from_timespec).transpose()
     }
 
     /// The bytes before the NUL, or the first `limit` if there are that many.

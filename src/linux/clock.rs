@@ -6,6 +6,9 @@ use crate::units::Cycle;
 /// Nanoseconds in a second. Times and durations are counted in nanoseconds and saturate.
 pub const SECOND: u64 = 1_000_000_000;
 
+/// The unit of `times` and of `/proc`.
+pub const TICK: u64 = SECOND / 100;
+
 /// The wall clock at cycle 0: the start of 2025, UTC.
 const EPOCH: u64 = 1_735_689_600 * SECOND;
 

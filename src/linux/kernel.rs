@@ -19,7 +19,7 @@ use super::registers::V0;
 use super::scheduler::Scheduler;
 use super::signal::ProcessSignals;
 use super::syscall::Syscall;
-use super::thread::Thread;
+use super::thread::{NAME_LIMIT, Thread};
 use super::timers::Timers;
 use super::{Effects, Host, LoadError, Port};
 use crate::units::{CoreId, Cycle};
@@ -73,7 +73,6 @@ pub struct Crash {
 pub struct ThreadView {
     pub tid: u32,
     pub name: String,
-
     pub state: String,
     /// Stale while the thread is on a core.
     pub registers: Registers,
@@ -111,7 +110,7 @@ impl Kernel {
         let name = launch.program.file_name().unwrap_or_default().as_encoded_bytes();
         scheduler.spawn(Thread {
             registers: image.registers(),
-            name: name[..name.len().min(15)].into(),
+            name: name[..name.len().min(NAME_LIMIT)].into(),
             affinity: scheduler.all_cores(),
             ..Thread::default()
         });

@@ -3,12 +3,12 @@
 use std::fmt::Write;
 use std::path::{Component, Path, PathBuf};
 
-use super::clock::{Clock, SECOND};
+use super::clock::{Clock, SECOND, TICK};
 use super::descriptors::{Fd, Object};
 use super::entry::Entry;
 use super::errno::Errno;
 use super::host::{DirectoryEntry, FileType};
-use super::ids::{PID, Tid};
+use super::ids::{PARENT_PID, PID, Tid};
 use super::loader::{STACK_TOP, TRAMPOLINE};
 use crate::memory::{Mapping, PAGE_SIZE};
 
@@ -106,9 +106,9 @@ impl Entry<'_> {
             ),
             ["statm"] => text(format!("{} 0 0 0 0 0 0\n", size() / PAGE_SIZE)),
             ["stat"] => {
-                let ticks = self.kernel.read_clock(Clock::ProcessCpu) / (SECOND / 100);
+                let ticks = self.kernel.read_clock(Clock::ProcessCpu) / TICK;
                 let start =
-                    format!("{tid} ({name}) R {} {PID} {PID} 0 -1 0 0 0 0 0 {ticks} 0 0 0 20 0", PID - 1);
+                    format!("{tid} ({name}) R {PARENT_PID} {PID} {PID} 0 -1 0 0 0 0 0 {ticks} 0 0 0 20 0");
                 text(format!("{start} {threads} 0 0 {}{}\n", size(), " 0".repeat(29)))
             }
             ["status"] => text(format!(

@@ -13,6 +13,9 @@ use super::ids::WaitKey;
 use super::signal::ThreadSignals;
 use crate::units::{CoreId, Cycle, VirtAddr};
 
+/// The most bytes in a thread's name.
+pub const NAME_LIMIT: usize = 15;
+
 #[derive(Clone, Debug, Default)]
 pub struct Thread {
     /// Stale while the thread is on a core.
@@ -65,6 +68,9 @@ pub enum OnSignal {
     Uninterruptible,
 }
 
+/// The futex bitset that matches every other.
+pub const ANY_WAITER: u32 = u32::MAX;
+
 #[derive(Clone, Debug)]
 pub struct Wait {
     pub keys: Vec<WaitKey>,
@@ -85,7 +91,7 @@ impl Wait {
             on_deadline: Outcome::Retry,
             on_signal,
             progress: 0,
-            bitset: u32::MAX,
+            bitset: ANY_WAITER,
         }
     }
 

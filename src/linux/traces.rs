@@ -5,7 +5,7 @@ use reptfd_isa::Registers;
 
 use super::loader::TRAMPOLINE;
 use super::registers::{A0, RA, SP, T9};
-use super::signal::{CONTEXT, SAVED_REGISTERS, Signal};
+use super::signal::{CONTEXT, SAVED_PC, SAVED_REGISTERS, Signal};
 use crate::cpu::Peek;
 use crate::units::VirtAddr;
 
@@ -17,10 +17,9 @@ pub fn entered_handler(Registers { gpr, pc, .. }: &Registers) -> Option<Signal> 
 
 /// If a handler returns to `return_address` with `sp`, the general registers and `pc` that it interrupted.
 pub fn interrupted_registers(return_address: u64, sp: u64, memory: &dyn Peek) -> Option<([u64; 32], u64)> {
-    const SAVED_PC: u64 = 72;
-    let saved = |index: u64| memory.doubleword(VirtAddr(sp) + SAVED_REGISTERS + 8 * index);
+    let saved = |offset: u64| memory.doubleword(VirtAddr(sp) + offset);
     let pc = (return_address == TRAMPOLINE.0).then(|| saved(SAVED_PC))??;
-    Some((std::array::from_fn(|index| saved(index as u64).unwrap_or(0)), pc))
+    Some((std::array::from_fn(|index| saved(SAVED_REGISTERS + 8 * index as u64).unwrap_or(0)), pc))
 }
 
 /// The auxiliary vector of a process that has not yet run.

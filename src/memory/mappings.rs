@@ -89,6 +89,14 @@ pub enum MapChange {
 }
 
 impl MapChange {
+    /// Maps `range` from no file.
+    pub fn anonymous(range: Range<VirtAddr>, permissions: Permissions, contents: Arc<[u8]>) -> MapChange {
+        MapChange::Map {
+            mapping: Mapping { start: range.start, end: range.end, permissions, source: None },
+            contents,
+        }
+    }
+
     /// The range whose bytes are thrown away; empty if there is none.
     pub fn discarded(&self) -> Range<VirtAddr> {
         match *self {
@@ -135,7 +143,7 @@ pub struct Mappings {
 }
 
 impl Mappings {
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Mapping> {
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Mapping> + ExactSizeIterator {
         self.by_start.values()
     }
 

@@ -19,5 +19,5 @@ int main(void) {
     EXPECT_EQ(event.events, EPOLLWRNORM);
 
     EXPECT_EQ(syscall(SYS__newselect, 0, NULL, NULL, NULL, &(struct timeval){0, 1500000}), 0);
-    puts("none was ignored");
+    return passed();
 }

@@ -9,5 +9,5 @@ int main(void) {
     int second = MUST(open(path, O_WRONLY | O_TRUNC));
     EXPECT_EQ(lseek(second, 0, SEEK_END), 0);
     EXPECT_EQ(lseek(first, 0, SEEK_CUR), 6);
-    puts("reopened");
+    return passed();
 }

@@ -7,7 +7,7 @@ use crate::linux::buffers::Buffers;
 use crate::linux::descriptors::Fd;
 use crate::linux::entry::{CallResult, Entry, Stop};
 use crate::linux::errno::{Errno, require};
-use crate::memory::{MapChange, Mapping, PAGE_SIZE, Permissions};
+use crate::memory::{MapChange, PAGE_SIZE, Permissions};
 use crate::units::VirtAddr;
 
 /// The most that one call copies. Callers expect short counts.
@@ -51,8 +51,7 @@ impl Entry<'_> {
         let count = bytes.len() as u64;
         let length = count.max(1).next_multiple_of(PAGE_SIZE);
         let start = self.find_room(length)?;
-        let mapping = Mapping { start, end: start + length, permissions: Permissions::READ, source: None };
-        self.port.remap(MapChange::Map { mapping, contents: bytes.into() });
+        self.port.remap(MapChange::anonymous(start..start + length, Permissions::READ, bytes.into()));
         let result = self.write(fd, &Buffers::one(start, count), position);
         self.port.remap(MapChange::Unmap { start, length });
         result

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::poll::{Watched, from_milliseconds};
-use crate::linux::clock::from_timespec;
 use crate::linux::descriptors::flags::O_CLOEXEC;
 use crate::linux::descriptors::{Fd, Interest, Object};
 use crate::linux::entry::{CallResult, Entry};
@@ -15,6 +14,9 @@ const EPOLL_CTL_ADD: u32 = 1;
 const EPOLL_CTL_DEL: u32 = 2;
 const EPOLL_CTL_MOD: u32 = 3;
 
+const EPOLLOUT: u32 = 0x4;
+/// In `poll`, MIPS gives this the number of `POLLOUT`; in epoll it has one of its own.
+const EPOLLWRNORM: u32 = 0x100;
 const EPOLLONESHOT: u32 = 1 << 30;
 const EPOLLET: u32 = 1 << 31;
 
@@ -56,9 +58,6 @@ impl Entry<'_> {
         if interest.is_spent {
             return 0;
         }
-        // In `poll`, MIPS gives this the number of POLLOUT; in epoll it has one of its own.
-        const EPOLLOUT: u32 = 0x4;
-        const EPOLLWRNORM: u32 = 0x100;
         let wanted = interest.events | if interest.events & EPOLLWRNORM == 0 { 0 } else { EPOLLOUT };
         let ready = self.readiness(interest.file, wanted, watched, depth);
         let writable = if ready & EPOLLOUT == 0 { 0 } else { interest.events & (EPOLLOUT | EPOLLWRNORM) };
@@ -88,7 +87,7 @@ impl Entry<'_> {
         mask: VirtAddr,
         size: u64,
     ) -> CallResult {
-        let timeout = self.read_optional(timeout)?.map(from_timespec).transpose()?;
+        let timeout = self.read_timeout(timeout)?;
         self.use_wait_mask(mask, size)?;
         self.epoll_wait(epoll, events, room, timeout)
     }

@@ -1,10 +1,10 @@
 //! Futexes. A kernel entry is atomic, so reading the word and joining the queue cannot be split.
 
-use crate::linux::clock::{Clock, from_timespec};
+use crate::linux::clock::Clock;
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
 use crate::linux::ids::WaitKey;
-use crate::linux::thread::{OnSignal, Outcome, Wait};
+use crate::linux::thread::{ANY_WAITER, OnSignal, Outcome, Wait};
 use crate::units::{Cycle, VirtAddr};
 
 const WAIT: u32 = 0;
@@ -24,7 +24,6 @@ const CLOCK_REALTIME: u32 = 256;
 const WAITERS: u32 = 1 << 31;
 const OWNER_DIED: u32 = 1 << 30;
 const OWNER: u32 = OWNER_DIED - 1;
-const ANY_WAITER: u32 = u32::MAX;
 
 /// A robust list longer than this is taken to be circular.
 const ROBUST_LIST_LIMIT: usize = 2048;
@@ -43,7 +42,8 @@ impl Entry<'_> {
         require(word.0.is_multiple_of(4), Errno::EINVAL)?;
         let clock = if operation & CLOCK_REALTIME != 0 { Clock::Wall } else { Clock::Monotonic };
         let timeout = VirtAddr(fourth);
-        match operation & !(PRIVATE_FLAG | CLOCK_REALTIME) {
+        let command = operation & !(PRIVATE_FLAG | CLOCK_REALTIME);
+        match command {
             WAIT_BITSET | WAKE_BITSET if last == 0 => Err(Errno::EINVAL.into()),
             WAIT => self.futex_wait(word, value, timeout, None, ANY_WAITER),
             WAIT_BITSET => self.futex_wait(word, value, timeout, Some(clock), last),
@@ -57,14 +57,11 @@ impl Entry<'_> {
                 Ok(self.futex_wake(word, value.max(1), ANY_WAITER)
                     + self.futex_wake(other, second_count, ANY_WAITER))
             }
-            LOCK_PI => self
-                .futex_deadline(timeout, Some(Clock::Wall))
-                .map_err(Into::into)
-                .and_then(|until| self.lock_pi(word, Some(until))),
-            LOCK_PI2 => self
-                .futex_deadline(timeout, Some(clock))
-                .map_err(Into::into)
-                .and_then(|until| self.lock_pi(word, Some(until))),
+            LOCK_PI | LOCK_PI2 => {
+                let clock = if command == LOCK_PI { Clock::Wall } else { clock };
+                let deadline = self.futex_deadline(timeout, Some(clock))?;
+                self.lock_pi(word, Some(deadline))
+            }
             TRYLOCK_PI => self.lock_pi(word, None),
             UNLOCK_PI => self.unlock_pi(word),
             _ => Err(Errno::ENOSYS.into()),
@@ -73,7 +70,7 @@ impl Entry<'_> {
 
     /// The time-out is a reading of `clock`, or with none a duration.
     fn futex_deadline(&mut self, timeout: VirtAddr, clock: Option<Clock>) -> Result<Cycle, Errno> {
-        let time = self.read_optional(timeout)?.map(from_timespec).transpose()?;
+        let time = self.read_timeout(timeout)?;
         Ok(self.deadline(time.map(|time| self.kernel.time_to(time, clock))))
     }
 

@@ -20,7 +20,9 @@ const PROT_KNOWN: u64 = 0x0100_0017;
 const PROT_GROWSDOWN: u64 = 0x0100_0000;
 
 const MAP_TYPE: u32 = 0xf;
+const MAP_SHARED: u32 = 1;
 const MAP_PRIVATE: u32 = 2;
+const MAP_SHARED_VALIDATE: u32 = 3;
 const MAP_FIXED: u32 = 0x10;
 const MAP_ANONYMOUS: u32 = 0x800;
 const MAP_FIXED_NOREPLACE: u32 = 0x10_0000;
@@ -29,8 +31,11 @@ const MREMAP_MAYMOVE: u32 = 1;
 const MREMAP_FIXED: u32 = 2;
 
 const MADV_DONTNEED: u32 = 4;
+const MADV_REMOVE: u32 = 9;
 const MADV_DONTNEED_LOCKED: u32 = 24;
 
+const MS_ASYNC: u32 = 1;
+const MS_INVALIDATE: u32 = 2;
 const MS_SYNC: u32 = 4;
 
 fn whole_pages(length: u64) -> Result<u64, Errno> {
@@ -73,12 +78,11 @@ impl Entry<'_> {
     }
 
     fn check_mapping_count(&self) -> Result<(), Errno> {
-        require(self.port.mappings().iter().size_hint().0 < MAPPING_LIMIT, Errno::ENOMEM)
+        require(self.port.mappings().iter().len() < MAPPING_LIMIT, Errno::ENOMEM)
     }
 
     pub(super) fn map_zeros(&mut self, range: Range<VirtAddr>, permissions: Permissions) {
-        let mapping = Mapping { start: range.start, end: range.end, permissions, source: None };
-        self.port.remap(MapChange::Map { mapping, contents: Arc::default() });
+        self.port.remap(MapChange::anonymous(range, permissions, Arc::default()));
     }
 
     fn unmap(&mut self, range: Range<VirtAddr>) {
@@ -128,10 +132,8 @@ impl Entry<'_> {
         fd: Fd,
         offset: u64,
     ) -> CallResult {
-        require(
-            length > 0 && offset.is_multiple_of(PAGE_SIZE) && matches!(flags & MAP_TYPE, 1..=3),
-            Errno::EINVAL,
-        )?;
+        require(length > 0 && offset.is_multiple_of(PAGE_SIZE), Errno::EINVAL)?;
+        require(matches!(flags & MAP_TYPE, MAP_SHARED | MAP_PRIVATE | MAP_SHARED_VALIDATE), Errno::EINVAL)?;
         let length = whole_pages(length)?;
         let is_shared = flags & MAP_TYPE != MAP_PRIVATE;
         let (mut file, mut may_write) = (None, true);
@@ -231,7 +233,6 @@ impl Entry<'_> {
     }
 
     pub(super) fn madvise(&mut self, start: VirtAddr, length: u64, advice: u32) -> CallResult {
-        const MADV_REMOVE: u32 = 9;
         require(matches!(advice, 0..=4 | 8..=25), Errno::EINVAL)?;
         require(advice != MADV_REMOVE, Errno::EOPNOTSUPP)?;
         let range = self.mapped_range(start, length)?;
@@ -261,7 +262,7 @@ impl Entry<'_> {
     }
 
     pub(super) fn msync(&mut self, start: VirtAddr, length: u64, flags: u32) -> CallResult {
-        require(flags < 8 && flags & (MS_SYNC | 1) != MS_SYNC | 1, Errno::EINVAL)?;
+        require(matches!(flags & !MS_INVALIDATE, 0 | MS_ASYNC | MS_SYNC), Errno::EINVAL)?;
         self.write_back(self.mapped_range(start, length)?);
         Ok(0)
     }

@@ -10,14 +10,15 @@ use crate::linux::descriptors::flags::*;
 use crate::linux::descriptors::{Device, Fd, HostStream, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
-use crate::linux::host::{Change, FileHandle, FileType, Metadata, OpenMode, Request, StreamHandle};
+use crate::linux::host::{Change, FileHandle, FileType, Metadata, OpenMode, R_OK, Request, StreamHandle};
 use crate::linux::process::RLIMIT_NOFILE;
 use crate::linux::timers::TimerName;
 use crate::memory::EVERYWHERE;
 use crate::units::VirtAddr;
 
-const R_OK: u32 = 4;
 const MFD_CLOEXEC: u32 = 1;
+const MFD_ALLOW_SEALING: u32 = 2;
+const CLOSE_RANGE_UNSHARE: u32 = 2;
 const CLOSE_RANGE_CLOEXEC: u32 = 4;
 
 /// The devices that the kernel stands in for, by their numbers, which are the same on every Linux.
@@ -166,7 +167,7 @@ impl Entry<'_> {
     }
 
     pub(super) fn memfd_create(&mut self, flags: u32) -> CallResult {
-        require(flags < 4, Errno::EINVAL)?;
+        require(flags & !(MFD_CLOEXEC | MFD_ALLOW_SEALING) == 0, Errno::EINVAL)?;
         let close_on_exec = if flags & MFD_CLOEXEC != 0 { O_CLOEXEC } else { 0 };
         self.change_host(
             Change::OpenUnnamed { directory: None, permissions: 0o777 },
@@ -195,7 +196,7 @@ impl Entry<'_> {
     }
 
     pub(super) fn close_range(&mut self, first: u32, last: u32, flags: u32) -> CallResult {
-        require(first <= last && flags & !6 == 0, Errno::EINVAL)?;
+        require(first <= last && flags & !(CLOSE_RANGE_UNSHARE | CLOSE_RANGE_CLOEXEC) == 0, Errno::EINVAL)?;
         let chosen: Vec<_> =
             self.kernel.descriptors.in_use().filter(|&fd| (first..=last).contains(&(fd as u32))).collect();
         for fd in chosen {

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use crate::linux::descriptors::Fd;
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
-use crate::linux::host::{DirectoryEntry, FileType};
+use crate::linux::host::{DirectoryEntry, FileType, PATH_MAX, X_OK};
 use crate::linux::pseudo_files::PseudoFile;
 use crate::linux::sysroot;
 use crate::units::VirtAddr;
@@ -17,9 +17,6 @@ pub const AT_SYMLINK_NOFOLLOW: u32 = 0x100;
 pub const AT_REMOVEDIR: u32 = 0x200;
 pub const AT_SYMLINK_FOLLOW: u32 = 0x400;
 pub const AT_EMPTY_PATH: u32 = 0x1000;
-
-const PATH_MAX: usize = 4096;
-const X_OK: u32 = 1;
 
 /// These describe the host's libraries, which would only mislead the guest's dynamic linker.
 const HOST_LINKER_FILES: [&str; 2] = ["/etc/ld.so.cache", "/etc/ld.so.preload"];

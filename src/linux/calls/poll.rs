@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::pipes::PIPE_BUF;
-use crate::linux::clock::{from_timespec, from_timeval, timespec, timeval};
+use crate::linux::clock::{from_timeval, timespec, timeval};
 use crate::linux::descriptors::{Fd, Object};
 use crate::linux::entry::{CallResult, Entry, Stop};
 use crate::linux::errno::{Errno, require};
@@ -21,7 +21,7 @@ const POLLNVAL: u32 = 0x20;
 const POLLRDNORM: u32 = 0x40;
 const READABLE: u32 = POLLIN | POLLRDNORM;
 /// Reported whether asked for or not.
-pub const ALWAYS_REPORTED: u32 = POLLERR | POLLHUP;
+const ALWAYS_REPORTED: u32 = POLLERR | POLLHUP;
 
 /// What `select` asks for and what it accepts, for each of its three sets.
 const SELECT_EVENTS: [(u32, u32); 3] =
@@ -111,7 +111,7 @@ impl Entry<'_> {
         mask: VirtAddr,
         size: u64,
     ) -> CallResult {
-        let duration = self.read_optional(timeout)?.map(from_timespec).transpose()?;
+        let duration = self.read_timeout(timeout)?;
         self.use_wait_mask(mask, size)?;
         let deadline = self.deadline(duration);
         let result = self.poll_until(entries, count, deadline);
@@ -177,7 +177,7 @@ impl Entry<'_> {
         timeout: VirtAddr,
         mask: VirtAddr,
     ) -> CallResult {
-        let duration = self.read_optional(timeout)?.map(from_timespec).transpose()?;
+        let duration = self.read_timeout(timeout)?;
         if let Some([mask, size]) = self.read_optional(mask)? {
             self.use_wait_mask(VirtAddr(mask), size)?;
         }

@@ -3,7 +3,7 @@
 use rand_chacha::rand_core::RngCore;
 
 use crate::linux::buffers::Buffers;
-use crate::linux::clock::{Clock, SECOND, timeval};
+use crate::linux::clock::{Clock, SECOND, TICK, timeval};
 use crate::linux::descriptors::Device;
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
@@ -16,8 +16,6 @@ const SYSTEM_NAMES: [&str; 6] = ["Linux", "reptfd", "6.1.0", "#1 SMP", "mips64",
 const RUSAGE_SELF: i32 = 0;
 const RUSAGE_CHILDREN: i32 = -1;
 const RUSAGE_THREAD: i32 = 1;
-
-const CLOCK_TICK: u64 = SECOND / 100;
 
 /// A guest can set its user or group only to what it is already. −1 leaves one as it is.
 pub fn keep_id(id: u32, wanted: &[u64]) -> CallResult {
@@ -76,8 +74,8 @@ impl Entry<'_> {
     }
 
     pub(super) fn times(&mut self, address: VirtAddr) -> CallResult {
-        self.write_optional(address, &[self.kernel.read_clock(Clock::ProcessCpu) / CLOCK_TICK, 0, 0, 0])?;
-        Ok(self.kernel.read_clock(Clock::Monotonic) / CLOCK_TICK)
+        self.write_optional(address, &[self.kernel.read_clock(Clock::ProcessCpu) / TICK, 0, 0, 0])?;
+        Ok(self.kernel.read_clock(Clock::Monotonic) / TICK)
     }
 
     pub(super) fn getrandom(&mut self, address: VirtAddr, length: u64, flags: u32) -> CallResult {

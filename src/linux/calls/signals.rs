@@ -1,7 +1,6 @@
 //! Calls that set up, send and wait for signals. A guest can signal only itself.
 
 use crate::linux::buffers::Buffers;
-use crate::linux::clock::from_timespec;
 use crate::linux::descriptors::{Fd, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
@@ -109,7 +108,7 @@ impl Entry<'_> {
         size: u64,
     ) -> CallResult {
         let wanted = self.read_signal_set(set, size)?;
-        let timeout = self.read_optional(timeout)?.map(from_timespec).transpose()?;
+        let timeout = self.read_timeout(timeout)?;
         let deadline = self.deadline(timeout);
         let Some(taken) = self.kernel.take_signal(self.tid, wanted) else {
             require(deadline > self.now(), Errno::EAGAIN)?;

@@ -13,7 +13,9 @@ use super::paths::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, Place};
 use crate::linux::descriptors::{Fd, HostStream, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
-use crate::linux::host::{DirectoryEntry, FileId, FileType, Metadata, StreamHandle, Timestamp};
+use crate::linux::host::{
+    DirectoryEntry, FileId, FileType, Metadata, R_OK, StreamHandle, Timestamp, W_OK, X_OK,
+};
 use crate::linux::record::Record;
 use crate::units::VirtAddr;
 
@@ -21,7 +23,6 @@ const BLOCK_SIZE: u32 = 4096;
 /// The first pseudo-terminal.
 const TERMINAL_DEVICE: u64 = 136 << 8;
 const STATX_BASIC_STATS: u32 = 0x7ff;
-const W_OK: u32 = 2;
 
 fn sectors(metadata: &Metadata) -> u64 {
     metadata.size.div_ceil(BLOCK_SIZE.into()) * u64::from(BLOCK_SIZE / 512)
@@ -171,7 +172,7 @@ impl Entry<'_> {
     }
 
     pub(super) fn faccessat(&mut self, directory: Fd, path: VirtAddr, wanted: u32, flags: u32) -> CallResult {
-        require(wanted < 8, Errno::EINVAL)?;
+        require(wanted & !(R_OK | W_OK | X_OK) == 0, Errno::EINVAL)?;
         match self.locate(directory, path, flags)? {
             Place::Host(path)
                 if flags & AT_SYMLINK_NOFOLLOW != 0 && self.host.files().read_link(&path).is_ok() => {}

@@ -8,7 +8,7 @@ use crate::linux::ids::{PID, Tid};
 use crate::linux::record::Record;
 use crate::linux::registers::{SP, set_result};
 use crate::linux::signal::ThreadSignals;
-use crate::linux::thread::Thread;
+use crate::linux::thread::{ANY_WAITER, NAME_LIMIT, Thread};
 use crate::units::VirtAddr;
 
 /// `CLONE_VM`, `CLONE_SIGHAND` and `CLONE_THREAD`: anything less is a new process.
@@ -91,7 +91,7 @@ impl Entry<'_> {
         _ = self.release_robust_futexes();
         let word = self.thread().clear_child_tid;
         if word != VirtAddr(0) && self.write_u32(word, 0).is_ok() {
-            self.futex_wake(word, 1, u32::MAX);
+            self.futex_wake(word, 1, ANY_WAITER);
         }
         self.kernel.scheduler.remove(self.core, self.tid);
         self.kernel.choose_takers();
@@ -194,10 +194,11 @@ impl Entry<'_> {
 
     pub(super) fn prctl(&mut self, option: u32, argument: VirtAddr) -> CallResult {
         match option {
-            PR_SET_NAME => self.thread_mut().name = self.read_string(argument, 15)?.into(),
-            PR_GET_NAME => {
-                self.write_bytes(argument, &Record::default().bytes(&self.thread().name).pad_to(16).0)?
-            }
+            PR_SET_NAME => self.thread_mut().name = self.read_string(argument, NAME_LIMIT)?.into(),
+            PR_GET_NAME => self.write_bytes(
+                argument,
+                &Record::default().bytes(&self.thread().name).pad_to(NAME_LIMIT + 1).0,
+            )?,
             PR_GET_FP_MODE => return Ok(PR_FP_MODE_FR),
             PR_GET_DUMPABLE => return Ok(1),
             PR_SET_PDEATHSIG | PR_SET_DUMPABLE | PR_SET_TIMERSLACK => {}

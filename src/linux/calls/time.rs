@@ -41,7 +41,9 @@ impl Entry<'_> {
         // A negative id has the complement of a process or thread id above three bits of kind.
         let (owner, is_per_thread) = (!(id >> 3), id & 4 != 0);
         match id {
+            // Real time: plain, coarse, alarm and TAI.
             0 | 5 | 8 | 11 => Ok(Clock::Wall),
+            // Monotonic: plain, raw, coarse, boot time and its alarm.
             1 | 4 | 6 | 7 | 9 => Ok(Clock::Monotonic),
             2 => Ok(Clock::ProcessCpu),
             3 => Ok(Clock::ThreadCpu(self.tid)),

@@ -15,6 +15,13 @@ use crate::linux::errno::Errno;
 /// The most symbolic links followed in one path.
 pub const LINK_LIMIT: u32 = 40;
 
+/// A path is shorter than this many bytes.
+pub const PATH_MAX: usize = 4096;
+
+pub const R_OK: u32 = 4;
+pub const W_OK: u32 = 2;
+pub const X_OK: u32 = 1;
+
 /// The steps of a walk along `path`, last first.
 pub fn names_reversed(path: &Path) -> Vec<OsString> {
     let steps = path.components().filter(|step| matches!(step, Component::Normal(_) | Component::ParentDir));

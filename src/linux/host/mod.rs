@@ -282,7 +282,8 @@ impl Host {
                     times.note(change, opened.as_ref().map(|file| file.id), *now, self.files());
                     self.times = times;
                     // A FIFO opened again has a reader again.
-                    self.broken.retain(|stream| !matches!(stream, StreamHandle::Opened(file) if Some(file) == opened.as_ref()));
+                    let reopened = opened.clone().map(StreamHandle::Opened);
+                    self.broken.retain(|stream| Some(stream) != reopened.as_ref());
                     opened.map_or(Answer::Done(Ok(())), Answer::Opened)
                 }
                 Err(error) => Answer::Done(Err(error)),

@@ -12,7 +12,7 @@ use goblin::container::{Container, Ctx, Endian};
 use goblin::elf::header::{self, Header};
 use goblin::elf::program_header::{PF_X, PT_GNU_STACK, PT_INTERP, PT_LOAD, ProgramHeader};
 
-use super::error::Problem;
+use super::error::{MISPLACED_SEGMENT, Problem};
 use crate::memory::{ADDRESS_LIMIT, FileSource, MapChange, Mapping, PAGE_SIZE, Permissions};
 use crate::units::VirtAddr;
 
@@ -73,7 +73,7 @@ impl Executable {
             if segment.p_filesz > segment.p_memsz
                 || segment.p_vaddr.saturating_add(segment.p_memsz) > ADDRESS_LIMIT
             {
-                return Err(Problem::Malformed("a segment does not fit the address space"));
+                return Err(MISPLACED_SEGMENT);
             }
             if segment.p_filesz > 0 && segment.p_vaddr % PAGE_SIZE != segment.p_offset % PAGE_SIZE {
                 return Err(Problem::Malformed("a segment is not aligned with its place in the file"));
@@ -160,8 +160,7 @@ impl Executable {
                 start = start + pages;
             }
             if start < end {
-                let mapping = Mapping { start, end, permissions, source: None };
-                changes.push(MapChange::Map { mapping, contents: Arc::default() });
+                changes.push(MapChange::anonymous(start..end, permissions, Arc::default()));
             }
         }
         Ok(changes)

@@ -21,6 +21,8 @@ impl LoadError {
     }
 }
 
+pub const MISPLACED_SEGMENT: Problem = Problem::Malformed("a segment does not fit the address space");
+
 #[derive(Debug, thiserror::Error)]
 pub enum Problem {
     #[error("no such file; give the path of a MIPS64 executable")]

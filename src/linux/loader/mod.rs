@@ -14,14 +14,15 @@ use reptfd_isa::Registers;
 
 use self::elf::{Executable, PROGRAM_HEADER_SIZE};
 pub use self::error::LoadError;
-use self::error::Problem;
+use self::error::{MISPLACED_SEGMENT, Problem};
+use super::clock::{SECOND, TICK};
 use super::process::Program;
 use super::record::Record;
 use super::registers::SP;
 use super::syscall::Syscall;
 use super::sysroot::{self, DEBIAN_SYSROOT};
 use super::{Host, Port};
-use crate::memory::{ADDRESS_LIMIT, MapChange, Mapping, PAGE_SIZE, Permissions};
+use crate::memory::{ADDRESS_LIMIT, MapChange, PAGE_SIZE, Permissions};
 use crate::units::VirtAddr;
 
 /// Where signal handlers return to.
@@ -40,7 +41,6 @@ const SEGMENT_ALIGNMENT: u64 = 0x1_0000;
 
 /// Loongson's MMI, EXT and EXT2.
 const HARDWARE_CAPABILITIES: u64 = 0b111 << 11;
-const CLOCK_TICKS: u64 = 100;
 
 /// What to run.
 #[derive(Clone, Debug)]
@@ -99,9 +99,8 @@ pub fn load(
     let program = Executable::open(&host.directory().join(&launch.program), memory_limit).map_err(refuse)?;
     let bias = if program.is_relocatable() { PIE_BASE } else { 0 };
     let heap_start = bias + program.end();
-    let too_high = || Problem::Malformed("a segment does not fit the address space");
     if heap_start > mmap_top {
-        return Err(refuse(too_high()));
+        return Err(refuse(MISPLACED_SEGMENT));
     }
     let mut changes = program.mappings(bias).map_err(refuse)?;
     let program_entry = bias.wrapping_add(program.entry());
@@ -113,7 +112,7 @@ pub fn load(
         let path = find_interpreter(name, &mut sysroot, host).map_err(refuse)?;
         let refuse = |problem| LoadError { path: path.clone(), problem };
         let interpreter = Executable::open(&path, memory_limit).map_err(refuse)?;
-        let room = mmap_top.checked_sub(interpreter.end()).ok_or_else(|| refuse(too_high()))?;
+        let room = mmap_top.checked_sub(interpreter.end()).ok_or_else(|| refuse(MISPLACED_SEGMENT))?;
         if interpreter.is_relocatable() {
             interpreter_base = room - room % SEGMENT_ALIGNMENT;
             mmap_top = interpreter_base.max(heap_start);
@@ -126,16 +125,20 @@ pub fn load(
     if program.wants_executable_stack() {
         permissions = permissions | Permissions::EXECUTE;
     }
-    changes.push(anonymous(stack_bottom, stack_size, permissions, Arc::default()));
+    changes.push(MapChange::anonymous(stack_bottom..STACK_TOP, permissions, Arc::default()));
     let trampoline = TRAMPOLINE_CODE.map(u32::to_le_bytes).as_flattened().into();
-    changes.push(anonymous(TRAMPOLINE, PAGE_SIZE, Permissions::READ | Permissions::EXECUTE, trampoline));
+    changes.push(MapChange::anonymous(
+        TRAMPOLINE..TRAMPOLINE + PAGE_SIZE,
+        Permissions::READ | Permissions::EXECUTE,
+        trampoline,
+    ));
 
     let (headers, header_count) = program.program_headers();
     let identity = host.identity();
     let facts = [
         (AT_HWCAP, HARDWARE_CAPABILITIES),
         (AT_PAGESZ, PAGE_SIZE),
-        (AT_CLKTCK, CLOCK_TICKS),
+        (AT_CLKTCK, SECOND / TICK),
         (AT_PHDR, bias + headers),
         (AT_PHENT, PROGRAM_HEADER_SIZE),
         (AT_PHNUM, header_count),
@@ -176,10 +179,6 @@ fn find_interpreter(name: PathBuf, sysroot: &mut Option<PathBuf>, host: &Host) -
         None if name.exists() => Ok(name),
         None => Err(Problem::NoInterpreter { interpreter: name, sysroot: root }),
     }
-}
-
-fn anonymous(start: VirtAddr, length: u64, permissions: Permissions, contents: Arc<[u8]>) -> MapChange {
-    MapChange::Map { mapping: Mapping { start, end: start + length, permissions, source: None }, contents }
 }
 
 fn terminated(strings: &[OsString]) -> Vec<u8> {

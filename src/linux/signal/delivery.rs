@@ -234,38 +234,27 @@ impl Entry<'_> {
 
     pub fn raise_fault(&mut self, trap: Trap) {
         let pc = self.port.registers().restart_pc();
-        let by_code = |otherwise| match trap_code(trap) {
-            Some(BRK_OVERFLOW) => SignalInfo::from_fault(Signal::FPE, FPE_INTOVF, pc),
-            Some(BRK_DIVZERO) => SignalInfo::from_fault(Signal::FPE, FPE_INTDIV, pc),
-            _ => otherwise,
-        };
-        let (info, address) = match trap {
-            Trap::Memory { address, .. } => {
+        let (code, place) = match (trap, trap_code(trap)) {
+            (Trap::Memory { address, .. }, _) => {
                 let mapped = self.port.mappings().find(VirtAddr(address)).is_some();
-                let code = if mapped { SEGV_ACCERR } else { SEGV_MAPERR };
-                (SignalInfo::from_fault(Signal::SEGV, code, address), Some(address))
+                (if mapped { SEGV_ACCERR } else { SEGV_MAPERR }, address)
             }
-            Trap::Misaligned { address, .. } => {
-                (SignalInfo::from_fault(Signal::BUS, BUS_ADRALN, address), Some(address))
-            }
-            Trap::Break(_) => (by_code(SignalInfo::from_fault(Signal::TRAP, TRAP_BRKPT, 0)), None),
-            Trap::Conditional(_) => (by_code(SignalInfo::from_kernel(Signal::TRAP)), None),
-            Trap::IntegerOverflow => (SignalInfo::from_fault(Signal::FPE, FPE_INTOVF, pc), None),
-            Trap::FloatingPoint => {
+            (Trap::Misaligned { address, .. }, _) => (BUS_ADRALN, address),
+            (Trap::IntegerOverflow, _) | (_, Some(BRK_OVERFLOW)) => (FPE_INTOVF, pc),
+            (_, Some(BRK_DIVZERO)) => (FPE_INTDIV, pc),
+            (Trap::Break(_), _) => (TRAP_BRKPT, 0),
+            (Trap::FloatingPoint, _) => {
                 // Linux names the gravest cause, enabled or not.
                 let causes = self.port.registers().fcsr.get();
                 self.clear_enabled_causes();
-                let code = FLOAT_CAUSES
-                    .iter()
-                    .find(|&&(bit, _)| causes & bit != 0)
-                    .map_or(FPE_FLTUNK, |cause| cause.1);
-                (SignalInfo::from_fault(Signal::FPE, code, pc), None)
+                let gravest = FLOAT_CAUSES.iter().find(|&&(bit, _)| causes & bit != 0);
+                (gravest.map_or(FPE_FLTUNK, |&(_, code)| code), pc)
             }
-            Trap::ReservedInstruction | Trap::Syscall | Trap::HardwareRead { .. } => {
-                (SignalInfo::from_kernel(Signal::ILL), None)
-            }
+            _ => (SignalInfo::SI_KERNEL, 0),
         };
-        self.force_signal(info, address);
+        let signal = Signal::raised_by(trap).unwrap_or(Signal::ILL);
+        let is_access = matches!(trap, Trap::Memory { .. } | Trap::Misaligned { .. });
+        self.force_signal(SignalInfo::from_fault(signal, code, place), is_access.then_some(place));
     }
 
     /// Clears the FCSR's cause bits that would trap again at once, and returns them.

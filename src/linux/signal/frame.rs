@@ -17,6 +17,9 @@ const INFO: u64 = 24;
 pub const CONTEXT: u64 = 152;
 const SAVED_STACK: u64 = 168;
 pub const SAVED_REGISTERS: u64 = 192;
+const SAVED_FLOATS: u64 = 448;
+const SAVED_HI: u64 = 704;
+pub const SAVED_PC: u64 = 768;
 const SAVED_MASK: u64 = 792;
 const FRAME_SIZE: u64 = 808;
 
@@ -80,8 +83,8 @@ impl Entry<'_> {
         let frame = VirtAddr(self.port.registers().gpr[SP]);
         let stack = self.read_words(frame + SAVED_STACK)?;
         let gpr: [u64; 32] = self.read_words(frame + SAVED_REGISTERS)?;
-        let fpr = self.read_words(frame + SAVED_REGISTERS + 256)?;
-        let [hi, _, _, _, lo, _, _, _, pc, fcsr] = self.read_words(frame + SAVED_REGISTERS + 512)?;
+        let fpr = self.read_words(frame + SAVED_FLOATS)?;
+        let [hi, _, _, _, lo, _, _, _, pc, fcsr] = self.read_words(frame + SAVED_HI)?;
         let mask = set_from_words(self.read_words(frame + SAVED_MASK)?);
 
         let registers = self.port.registers();

@@ -6,7 +6,7 @@ mod pending;
 
 use std::sync::Arc;
 
-pub use frame::{CONTEXT, SAVED_REGISTERS};
+pub use frame::{CONTEXT, SAVED_PC, SAVED_REGISTERS};
 pub use pending::{Pending, SignalInfo};
 
 use super::errno::Errno;

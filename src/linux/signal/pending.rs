@@ -8,7 +8,6 @@ use crate::linux::record::Record;
 /// The most real-time signals in one queue.
 const QUEUE_LIMIT: usize = 1024;
 
-const SI_KERNEL: i32 = 0x80;
 const SI_TIMER: i32 = -3;
 
 /// The part of a `siginfo_t` that any signal uses.
@@ -22,10 +21,11 @@ pub struct SignalInfo {
 
 impl SignalInfo {
     pub const SI_USER: i32 = 0;
+    pub const SI_KERNEL: i32 = 0x80;
     pub const SI_TKILL: i32 = -6;
 
     pub fn from_kernel(signal: Signal) -> SignalInfo {
-        SignalInfo { signal, code: SI_KERNEL, details: [0; 2] }
+        SignalInfo { signal, code: SignalInfo::SI_KERNEL, details: [0; 2] }
     }
 
     pub fn from_self(signal: Signal, code: i32, uid: u32) -> SignalInfo {

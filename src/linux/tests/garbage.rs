@@ -65,14 +65,7 @@ fn random_calls_never_panic() {
 #[test]
 fn damaged_executables_are_refused_or_loaded() {
     let mut guest = Guest::isolated(b"");
-    let program = guest.file("damaged");
-    let launch = Launch {
-        program,
-        arguments: Vec::new(),
-        environment: Vec::new(),
-        sysroot: None,
-        stack_size: 0x1_0000,
-    };
+    let launch = launch(guest.file("damaged"));
     let mut random = ChaCha8Rng::seed_from_u64(0);
     for _ in 0..5000 {
         let mut bytes = empty_executable();

@@ -4,7 +4,6 @@ mod garbage;
 mod isolation;
 mod rollback;
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use reptfd_isa::{Access, Registers, Trap};
@@ -15,7 +14,7 @@ use super::record::Record;
 use super::registers::{A0, A3, V0};
 use super::syscall::Syscall;
 use super::*;
-use crate::memory::{MapChange, Mappings};
+use crate::memory::{MapChange, Mappings, Memory};
 use crate::units::{CoreId, Cycle, VirtAddr};
 
 const CORE: CoreId = CoreId(0);
@@ -23,14 +22,18 @@ const DATA: u64 = 0x1_2000_0000;
 const DATA_SIZE: u64 = 0x10_0000;
 const HELD_LIMIT: u64 = 0x8000;
 
-/// A core with flat memory, in which a byte that is not listed is zero. That is slow, so it takes
-/// only small writes.
+/// A core with flat memory. It takes only small writes, to keep random calls quick.
 #[derive(Clone, Default)]
 struct FlatPort {
     now: Cycle,
     registers: Registers,
-    mappings: Mappings,
-    bytes: BTreeMap<VirtAddr, u8>,
+    memory: Memory,
+}
+
+impl FlatPort {
+    fn permit(&self, address: VirtAddr, length: usize, access: Access) -> Result<(), BadAddress> {
+        self.mappings().first_denied(address, length as u64, access).map_or(Ok(()), |_| Err(BadAddress))
+    }
 }
 
 impl Port for FlatPort {
@@ -43,33 +46,16 @@ impl Port for FlatPort {
     }
 
     fn mappings(&self) -> &Mappings {
-        &self.mappings
+        self.memory.mappings()
     }
 
     fn remap(&mut self, change: MapChange) {
         assert!(change.is_well_formed(), "{change:?}");
-        self.mappings.apply(&change);
-        self.bytes.extract_if(change.discarded(), |_, _| true).for_each(drop);
-        match change {
-            MapChange::Map { mapping, contents } => {
-                self.bytes.extend((0..).map(|index| mapping.start + index).zip(contents.iter().copied()));
-            }
-            MapChange::Move { from, to, length } => {
-                let moved: Vec<_> = self.bytes.extract_if(from..from + length, |_, _| true).collect();
-                self.bytes.extend(moved.into_iter().map(|(address, byte)| (to + (address - from), byte)));
-            }
-            MapChange::Unmap { .. } | MapChange::Protect { .. } => {}
-        }
+        self.memory.apply(&change);
     }
 
     fn read(&mut self, address: VirtAddr, bytes: &mut [u8]) -> Result<(), BadAddress> {
-        self.mappings
-            .first_denied(address, bytes.len() as u64, Access::Load)
-            .map_or(Ok(()), |_| Err(BadAddress))?;
-        for (index, byte) in (0..).zip(bytes) {
-            *byte = self.bytes.get(&(address + index)).copied().unwrap_or(0);
-        }
-        Ok(())
+        self.permit(address, bytes.len(), Access::Load).map(|()| self.memory.read(address, bytes))
     }
 
     fn read_output(&mut self, _: Stream, address: VirtAddr, bytes: &mut [u8]) -> Result<(), BadAddress> {
@@ -80,11 +66,7 @@ impl Port for FlatPort {
         if bytes.len() as u64 > 4 * HELD_LIMIT {
             return Err(BadAddress);
         }
-        self.mappings
-            .first_denied(address, bytes.len() as u64, Access::Store)
-            .map_or(Ok(()), |_| Err(BadAddress))?;
-        self.bytes.extend((0..).map(|index| address + index).zip(bytes.iter().copied()));
-        Ok(())
+        self.permit(address, bytes.len(), Access::Store).map(|()| self.memory.write(address, bytes))
     }
 }
 
@@ -94,6 +76,10 @@ fn empty_executable() -> Vec<u8> {
     let header =
         identification.u16(2).u16(8).u32(1).words(&[DATA, 64, 0]).u32(0).u16(64).u16(56).u16(1).pad_to(64);
     header.u32(1).u32(6).words(&[0, DATA, DATA, 0, DATA_SIZE, 4096]).0
+}
+
+fn launch(program: PathBuf) -> Launch {
+    Launch { program, arguments: Vec::new(), environment: Vec::new(), sysroot: None, stack_size: 0x1_0000 }
 }
 
 /// What a rollback restores.
@@ -126,13 +112,6 @@ impl Guest {
         let directory = TempDir::new().unwrap();
         let program = directory.path().join("program");
         std::fs::write(&program, empty_executable()).unwrap();
-        let launch = Launch {
-            program,
-            arguments: Vec::new(),
-            environment: Vec::new(),
-            sysroot: None,
-            stack_size: 0x1_0000,
-        };
         let parameters = Parameters {
             cores: 1,
             frequency: 1_000_000_000,
@@ -143,7 +122,7 @@ impl Guest {
             held_output_limit: HELD_LIMIT,
         };
         let (mut host, mut port) = (host(directory.path()), FlatPort::default());
-        let mut kernel = Kernel::new(&launch, parameters, &mut host).unwrap();
+        let mut kernel = Kernel::new(&launch(program), parameters, &mut host).unwrap();
         kernel.enter(CORE, None, &mut port, &mut host);
         let verified = Checkpoint { kernel: kernel.clone(), port: port.clone() };
         Guest { kernel, port, host, verified, directory, next_string: DATA + DATA_SIZE / 2 }

@@ -6,8 +6,6 @@ use super::{Binding, Found, OVERHEAD, Overlay};
 use crate::linux::errno::{Errno, require};
 use crate::linux::host::files::*;
 
-/// `W_OK` and `X_OK`.
-const MAY_CHANGE_ENTRIES: u32 = 3;
 const NAME_MAX: usize = 255;
 
 impl Overlay {
@@ -93,7 +91,7 @@ impl Overlay {
 
     fn check_parent(&self, path: &Path) -> Result<(), Errno> {
         require(path.file_name().is_none_or(|name| name.len() <= NAME_MAX), Errno::ENAMETOOLONG)?;
-        self.check_access(path.parent().ok_or(Errno::EBUSY)?, MAY_CHANGE_ENTRIES)
+        self.check_access(path.parent().ok_or(Errno::EBUSY)?, W_OK | X_OK)
     }
 
     /// `path` without links, if something new may be put there.

@@ -224,7 +224,7 @@ impl Overlay {
             _ => {
                 let mode = file.metadata.mode;
                 let granted = match self.identity.uid {
-                    0 => 6 | u32::from(mode & 0o111 != 0),
+                    0 => R_OK | W_OK | (X_OK * u32::from(mode & 0o111 != 0)),
                     uid if uid == file.metadata.uid => mode >> 6,
                     _ if self.identity.gid == file.metadata.gid => mode >> 3,
                     _ => mode,
@@ -328,7 +328,7 @@ impl FileSystem for Overlay {
 
     fn open(&self, path: &Path, mode: OpenMode) -> Result<FileHandle, Errno> {
         let (path, found) = self.find(path, true)?;
-        self.permit(&found, 4 * u32::from(mode.read) + 2 * u32::from(mode.write))?;
+        self.permit(&found, R_OK * u32::from(mode.read) + W_OK * u32::from(mode.write))?;
         self.open_found(&path, &found)
     }
 
