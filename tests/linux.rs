@@ -106,8 +106,8 @@ mod files {
 
     like_qemu! { files:
         append descriptor_flags directories duplicates epoll event_counter file_system_status ioctls
-        links_and_renames locks open_flags permissions_and_times pipe_between_threads pipes polling
-        positioned_io read_back reopen seek_and_truncate selecting send_file stat_family terminal
+        links_and_renames locks nested_epoll open_flags permissions_and_times pipe_between_threads pipes
+        polling positioned_io read_back reopen seek_and_truncate selecting send_file stat_family terminal
         vectored_io working_directory
     }
 
@@ -115,6 +115,12 @@ mod files {
     #[test]
     fn rare_arguments() {
         case("files/rare_arguments").prints(PASSED);
+    }
+
+    /// QEMU copies as much of a set as the count says.
+    #[test]
+    fn select_beyond_the_set() {
+        case("files/select_beyond_the_set").prints(PASSED);
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! File descriptors, and the open files they share.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -241,8 +241,8 @@ impl Descriptors {
         if !was_last {
             return Ok(None);
         }
-        for interests in
-            self.epolls().filter(|interests| interests.iter().any(|interest| interest.file == channel))
+        for (_, interests) in
+            self.epolls().filter(|(_, interests)| interests.iter().any(|interest| interest.file == channel))
         {
             Arc::make_mut(interests).retain(|interest| interest.file != channel);
         }
@@ -295,19 +295,39 @@ impl Descriptors {
         }
     }
 
-    /// Gives edge-triggered watchers of `key` their next edge.
+    /// Gives edge-triggered watchers of `key` their next edge, and those that watch them theirs.
     pub fn note_activity(&mut self, key: WaitKey) {
-        let awaits_edge = |interest: &Interest| interest.key == key && !interest.is_stirred;
-        for interests in self.epolls().filter(|interests| interests.iter().any(awaits_edge)) {
-            for interest in Arc::make_mut(interests) {
-                interest.is_stirred |= interest.key == key;
+        let mut active = BTreeSet::from([key]);
+        while !active.is_empty() {
+            let mut watchers = BTreeSet::new();
+            for (channel, interests) in self.epolls() {
+                if interests.iter().any(|interest| active.contains(&interest.key)) {
+                    for interest in Arc::make_mut(interests) {
+                        interest.is_stirred |= active.contains(&interest.key);
+                    }
+                    watchers.insert(WaitKey::Channel(channel));
+                }
             }
+            active = watchers;
         }
     }
 
-    fn epolls(&mut self) -> impl Iterator<Item = &mut Arc<Vec<Interest>>> {
-        self.files.values_mut().filter_map(|file| match &mut file.object {
-            Object::Epoll(interests) => Some(interests),
+    pub fn is_epoll(&self, channel: Channel) -> bool {
+        matches!(self.object(channel), Some(Object::Epoll(_)))
+    }
+
+    /// Each pair of an epoll instance and another that it watches.
+    pub fn nested_epolls(&self) -> impl Iterator<Item = (Channel, Channel)> {
+        let links = self.files.iter().filter_map(|(&outer, file)| match &file.object {
+            Object::Epoll(interests) => Some(interests.iter().map(move |interest| (outer, interest.file))),
+            _ => None,
+        });
+        links.flatten().filter(|&(_, inner)| self.is_epoll(inner))
+    }
+
+    fn epolls(&mut self) -> impl Iterator<Item = (Channel, &mut Arc<Vec<Interest>>)> {
+        self.files.iter_mut().filter_map(|(&channel, file)| match &mut file.object {
+            Object::Epoll(interests) => Some((channel, interests)),
             _ => None,
         })
     }

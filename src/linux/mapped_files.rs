@@ -19,7 +19,7 @@ pub struct MappedFile {
     pub may_write: bool,
     /// It is shared and has been writable, so it may hold stores that the file lacks.
     pub may_be_dirty: bool,
-    /// Bytes copied from the file.
+    /// Bytes copied from the file, or set aside for that.
     pub loaded: u64,
 }
 
@@ -70,17 +70,25 @@ impl MappedFile {
 pub struct MappedFiles(Arc<Vec<MappedFile>>);
 
 impl MappedFiles {
-    /// The mappings of a file that must be kept in step with it.
-    pub fn sharing(&self, id: FileId) -> Vec<MappedFile> {
-        self.0.iter().filter(|mapped| mapped.shares(id)).cloned().collect()
+    /// The shared mappings that show any of these bytes of a file.
+    pub fn showing(&self, id: FileId, offset: u64, length: u64) -> Vec<MappedFile> {
+        let shows =
+            |mapped: &&MappedFile| mapped.shares(id) && !mapped.addresses_of(offset, length).is_empty();
+        self.0.iter().filter(shows).cloned().collect()
+    }
+
+    fn ending_after(&self, address: VirtAddr) -> &[MappedFile] {
+        &self.0[self.0.partition_point(|mapped| mapped.range.end <= address)..]
     }
 
     pub fn within(&self, range: &Range<VirtAddr>) -> Vec<MappedFile> {
-        self.0.iter().filter_map(|mapped| mapped.part(range)).collect()
+        self.ending_after(range.start).iter().map_while(|mapped| mapped.part(range)).collect()
     }
 
     pub fn is_shared(&self, address: VirtAddr) -> bool {
-        self.0.iter().any(|mapped| mapped.is_shared && mapped.range.contains(&address))
+        self.ending_after(address)
+            .first()
+            .is_some_and(|mapped| mapped.is_shared && mapped.range.start <= address)
     }
 
     pub fn cost(&self) -> u64 {

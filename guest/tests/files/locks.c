@@ -10,6 +10,9 @@ int main(void) {
     MUST(fcntl(second, F_SETLKW, &range));
     MUST(fcntl(second, F_GETLK, &range));
     EXPECT_EQ(range.l_type, F_UNLCK);
+    EXPECT_ERROR(fcntl(second, F_GETLK, &range), EINVAL);
+    range = (struct flock){.l_type = F_WRLCK, .l_start = INT64_MAX, .l_len = 2};
+    EXPECT_ERROR(fcntl(first, F_SETLK, &range), EOVERFLOW);
 
     MUST(flock(first, LOCK_EX));
     EXPECT_ERROR(flock(second, LOCK_SH | LOCK_NB), EWOULDBLOCK);

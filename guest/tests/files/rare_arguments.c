@@ -7,6 +7,7 @@
 int main(void) {
     int file = MUST(open("file", O_RDWR | O_CREAT, 0600));
     EXPECT_ERROR(syscall(SYS_pwritev2, file, &(struct iovec){"XY", 2}, 1, 0, 0, RWF_APPEND), EOPNOTSUPP);
+    EXPECT_ERROR(syscall(SYS_copy_file_range, file, NULL, file, NULL, 0, 1), EINVAL);
 
     char *shared = mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     EXPECT_ERROR(madvise(shared, 4096, MADV_REMOVE), EOPNOTSUPP);

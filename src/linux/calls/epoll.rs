@@ -1,5 +1,6 @@
 //! epoll, level-triggered, edge-triggered and one-shot.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::poll::{Watched, from_milliseconds};
@@ -7,7 +8,7 @@ use crate::linux::descriptors::flags::O_CLOEXEC;
 use crate::linux::descriptors::{Fd, Interest, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
-use crate::linux::ids::WaitKey;
+use crate::linux::ids::{Channel, WaitKey};
 use crate::units::VirtAddr;
 
 const EPOLL_CTL_ADD: u32 = 1;
@@ -19,6 +20,19 @@ const EPOLLOUT: u32 = 0x4;
 const EPOLLWRNORM: u32 = 0x100;
 const EPOLLONESHOT: u32 = 1 << 30;
 const EPOLLET: u32 = 1 << 31;
+
+/// The most instances in a chain where each watches the next, as in Linux.
+const NESTING_LIMIT: usize = 5;
+
+/// Whether these pairs of an instance and one that it watches make a circle, or too long a chain.
+fn nests_too_deeply(mut links: Vec<(Channel, Channel)>) -> bool {
+    // Each round takes the first link off every chain.
+    for _ in 1..NESTING_LIMIT {
+        let watched: BTreeSet<_> = links.iter().map(|&(_, inner)| inner).collect();
+        links.retain(|(outer, _)| watched.contains(outer));
+    }
+    !links.is_empty()
+}
 
 impl Entry<'_> {
     pub(super) fn epoll_create(&mut self, flags: u32) -> CallResult {
@@ -38,7 +52,12 @@ impl Entry<'_> {
         let (instance, file) =
             (self.kernel.descriptors.channel(epoll)?, self.kernel.descriptors.channel(fd)?);
         let key = self.kernel.descriptors.wait_key(file).ok_or(Errno::EPERM)?;
-        require(instance != file, Errno::EINVAL)?;
+        let descriptors = &self.kernel.descriptors;
+        require(instance != file && descriptors.is_epoll(instance), Errno::EINVAL)?;
+        if operation == EPOLL_CTL_ADD && descriptors.is_epoll(file) {
+            let links = descriptors.nested_epolls().chain([(instance, file)]).collect();
+            require(!nests_too_deeply(links), Errno::ELOOP)?;
+        }
         let interest =
             Interest { fd, file, key, events: events as u32, data, is_stirred: true, is_spent: false };
         let interests = Arc::make_mut(self.interests(epoll)?);
@@ -54,12 +73,12 @@ impl Entry<'_> {
         Ok(0)
     }
 
-    pub(super) fn events_for(&self, interest: &Interest, watched: &mut Watched, depth: u32) -> u32 {
+    pub(super) fn events_for(&self, interest: &Interest, watched: &mut Watched) -> u32 {
         if interest.is_spent {
             return 0;
         }
         let wanted = interest.events | if interest.events & EPOLLWRNORM == 0 { 0 } else { EPOLLOUT };
-        let ready = self.readiness(interest.file, wanted, watched, depth);
+        let ready = self.readiness(interest.file, wanted, watched);
         let writable = if ready & EPOLLOUT == 0 { 0 } else { interest.events & (EPOLLOUT | EPOLLWRNORM) };
         let events = ready & !EPOLLOUT | writable;
         if interest.events & EPOLLET == 0 || interest.is_stirred { events } else { 0 }
@@ -95,10 +114,11 @@ impl Entry<'_> {
     fn epoll_wait(&mut self, epoll: Fd, address: VirtAddr, room: i32, timeout: Option<u64>) -> CallResult {
         require(room > 0, Errno::EINVAL)?;
         let interests = self.interests(epoll)?.clone();
-        let mut watched = Watched::from([WaitKey::Channel(self.kernel.descriptors.channel(epoll)?)]);
+        let mut watched = Watched::default();
+        watched.keys.insert(WaitKey::Channel(self.kernel.descriptors.channel(epoll)?));
         let (mut kept, mut reported, mut words) = (Vec::new(), Vec::new(), Vec::new());
         for interest in interests.iter() {
-            match self.events_for(interest, &mut watched, 1) {
+            match self.events_for(interest, &mut watched) {
                 events @ 1.. if reported.len() < room as usize => {
                     words.extend([events.into(), interest.data]);
                     let is_spent = interest.events & EPOLLONESHOT != 0;

@@ -15,6 +15,10 @@ use crate::linux::mapped_files::MappedFile;
 use crate::memory::{EVERYWHERE, FileSource, MapChange, Mapping, PAGE_SIZE, Permissions};
 use crate::units::VirtAddr;
 
+/// A write-back reads the file in parts of this size. Each read goes through every held write, so
+/// reading page by page would take time in the square of the pages written.
+const WRITE_BACK_PART: u64 = 16 << 20;
+
 impl Entry<'_> {
     fn check_memory_limit(&mut self, more: u64) -> Result<(), Errno> {
         let limit = self.kernel.parameters.memory_limit;
@@ -28,37 +32,46 @@ impl Entry<'_> {
     pub(super) fn map_file(&mut self, mut mapped: MappedFile, permissions: Permissions) -> Result<(), Errno> {
         mapped.allow(permissions);
         if let Some(file) = &mapped.file {
-            mapped.loaded =
-                self.kernel.held.size(file, self.host)?.saturating_sub(mapped.offset).min(mapped.length());
+            require(mapped.offset <= i64::MAX as u64 - mapped.length(), Errno::EOVERFLOW)?;
+            // One write is copied to every shared view of its bytes, so all but the first count in full.
+            let views = self.kernel.process.mapped_files.showing(file.id, mapped.offset, mapped.length());
+            mapped.loaded = if mapped.is_shared && !views.is_empty() {
+                mapped.length()
+            } else {
+                self.kernel.held.size(file, self.host)?.saturating_sub(mapped.offset).min(mapped.length())
+            };
             self.check_memory_limit(mapped.cost())?;
             self.write_back_file(file.id, mapped.offset, mapped.length());
         }
         self.write_back(mapped.range.clone());
-        self.load(&mapped, permissions)?;
+        self.load(&mapped, permissions, self.kernel.parameters.memory_limit)?;
         self.kernel.process.mapped_files.replace(&mapped.range.clone(), vec![mapped]);
         Ok(())
     }
 
-    fn load(&mut self, mapped: &MappedFile, permissions: Permissions) -> Result<(), Errno> {
+    /// Copies in at most `room` bytes of the file, and returns how many.
+    fn load(&mut self, mapped: &MappedFile, permissions: Permissions, room: u64) -> Result<u64, Errno> {
         let Some(file) = &mapped.file else {
             self.map_zeros(mapped.range.clone(), permissions);
-            return Ok(());
+            return Ok(0);
         };
-        let length = mapped.length().min(self.kernel.parameters.memory_limit);
-        let contents = self.kernel.held.read(file, mapped.offset, length, self.host)?.into();
+        let contents = self.kernel.held.read(file, mapped.offset, mapped.length().min(room), self.host)?;
+        let count = contents.len() as u64;
         let source = Some(FileSource { path: file.path.clone(), offset: mapped.offset });
         let mapping = Mapping { start: mapped.range.start, end: mapped.range.end, permissions, source };
-        self.port.remap(MapChange::Map { mapping, contents });
-        Ok(())
+        self.port.remap(MapChange::Map { mapping, contents: contents.into() });
+        Ok(count)
     }
 
     /// Throws away the stores in the chosen mappings, showing the file again.
     pub(super) fn reload_files(&mut self, chosen: impl Fn(&MappedFile) -> bool, range: Range<VirtAddr>) {
+        // The files may have grown since they were mapped. Using up the room ends the run.
+        let mut room = self.kernel.parameters.memory_limit;
         for mapped in self.kernel.process.mapped_files.within(&range).into_iter().filter(chosen) {
             for piece in self.mappings_within(mapped.range.clone()) {
                 if let Some(part) = mapped.part(&(piece.start..piece.end)) {
                     // If the file can no longer be read, the old copy is the best there is.
-                    _ = self.load(&part, piece.permissions);
+                    room -= self.load(&part, piece.permissions, room).unwrap_or(0);
                 }
             }
         }
@@ -98,7 +111,7 @@ impl Entry<'_> {
 
     /// Brings part of a file up to date with the guest's stores.
     pub(super) fn write_back_file(&mut self, id: FileId, offset: u64, length: u64) {
-        for mapped in self.kernel.process.mapped_files.sharing(id) {
+        for mapped in self.kernel.process.mapped_files.showing(id, offset, length) {
             self.write_back(mapped.addresses_of(offset, length));
         }
     }
@@ -106,24 +119,26 @@ impl Entry<'_> {
     pub(super) fn write_back(&mut self, range: Range<VirtAddr>) {
         for mapped in self.kernel.process.mapped_files.within(&range) {
             let Some(file) = mapped.file.as_ref().filter(|_| mapped.may_be_dirty) else { continue };
-            for done in (0..mapped.length()).step_by(PAGE_SIZE as usize) {
-                let (address, offset) = (mapped.range.start + done, mapped.offset + done);
-                let length = PAGE_SIZE.min(mapped.length() - done);
-                let old = self.kernel.held.read(file, offset, length, self.host).unwrap_or_default();
-                if old.is_empty() {
-                    break;
-                }
-                let mut new = vec![0; old.len()];
-                if self.port.read(address, &mut new).is_err() {
-                    continue;
-                }
-                let differs = |&index: &usize| old[index] != new[index];
-                if let (Some(first), Some(last)) =
-                    ((0..old.len()).find(differs), (0..old.len()).rfind(differs))
-                {
-                    self.write_file(file, offset + first as u64, new[first..=last].to_vec(), Some(address));
+            for done in (0..mapped.length()).step_by(WRITE_BACK_PART as usize) {
+                let length = WRITE_BACK_PART.min(mapped.length() - done);
+                let old =
+                    self.kernel.held.read(file, mapped.offset + done, length, self.host).unwrap_or_default();
+                for (page, done) in old.chunks(PAGE_SIZE as usize).zip((done..).step_by(PAGE_SIZE as usize)) {
+                    self.write_back_page(file, mapped.offset + done, mapped.range.start + done, page);
                 }
             }
+        }
+    }
+
+    /// `old` is what the file has at `offset`.
+    fn write_back_page(&mut self, file: &FileHandle, offset: u64, address: VirtAddr, old: &[u8]) {
+        let mut new = vec![0; old.len()];
+        if self.port.read(address, &mut new).is_err() {
+            return;
+        }
+        let differs = |&index: &usize| old[index] != new[index];
+        if let (Some(first), Some(last)) = ((0..old.len()).find(differs), (0..old.len()).rfind(differs)) {
+            self.write_file(file, offset + first as u64, new[first..=last].to_vec(), Some(address));
         }
     }
 
@@ -136,7 +151,7 @@ impl Entry<'_> {
         bytes: Vec<u8>,
         origin: Option<VirtAddr>,
     ) {
-        for mapped in self.kernel.process.mapped_files.sharing(file.id) {
+        for mapped in self.kernel.process.mapped_files.showing(file.id, offset, bytes.len() as u64) {
             if origin.is_some_and(|origin| mapped.range.contains(&origin)) {
                 continue;
             }

@@ -18,6 +18,8 @@ const LOCK_NB: u32 = 4;
 const LOCK_UN: u32 = 8;
 
 const LOCK_LIMIT: usize = 4096;
+/// One past the last byte that an `off_t` can name.
+const OFFSET_LIMIT: u64 = 1 << 63;
 
 fn overlap(a: &Lock, b: &Lock) -> bool {
     a.file == b.file && a.is_flock == b.is_flock && a.start < b.end && b.start < a.end
@@ -37,9 +39,11 @@ impl Entry<'_> {
             return Err(Wait::on([WaitKey::FileLock], OnSignal::RestartIfAsked).into());
         }
         let locks = &mut self.kernel.descriptors.locks;
-        require(locks.len() < LOCK_LIMIT || !take, Errno::ENOLCK)?;
-        let replaced: Vec<_> =
-            locks.extract_if(.., |held| held.owner == lock.owner && overlap(held, &lock)).collect();
+        let is_replaced = |held: &Lock| held.owner == lock.owner && overlap(held, &lock);
+        let splits = |held: &Lock| is_replaced(held) && held.start < lock.start && lock.end < held.end;
+        let added = usize::from(take) + usize::from(locks.iter().any(splits));
+        require(locks.len() + added <= LOCK_LIMIT, Errno::ENOLCK)?;
+        let replaced: Vec<_> = locks.extract_if(.., |held| is_replaced(held)).collect();
         for held in replaced {
             let remnants = [Lock { end: lock.start, ..held.clone() }, Lock { start: lock.end, ..held }];
             locks.extend(remnants.into_iter().filter(|remnant| remnant.start < remnant.end));
@@ -83,9 +87,11 @@ impl Entry<'_> {
         let (kind, length, metadata) = (kind_and_whence as u16, length as i64, self.descriptor_metadata(fd)?);
         let origins = [0, self.kernel.descriptors.get(fd)?.offset, metadata.size];
         let origin = origins.get(usize::from((kind_and_whence >> 16) as u16));
-        let from = origin.and_then(|origin| origin.checked_add_signed(start as i64)).ok_or(Errno::EINVAL)?;
-        let to = if length == 0 { Some(u64::MAX) } else { from.checked_add_signed(length) }
-            .ok_or(Errno::EINVAL)?;
+        let from =
+            (*origin.ok_or(Errno::EINVAL)? as i64).checked_add(start as i64).ok_or(Errno::EOVERFLOW)?;
+        let from = u64::try_from(from).or(Err(Errno::EINVAL))?;
+        let to = if length == 0 { u64::MAX } else { from.checked_add_signed(length).ok_or(Errno::EINVAL)? };
+        require(length == 0 || to <= OFFSET_LIMIT, Errno::EOVERFLOW)?;
         require(kind <= F_UNLCK, Errno::EINVAL)?;
         let (start, end) = (from.min(to), from.max(to));
         Ok((
@@ -116,7 +122,8 @@ impl Entry<'_> {
         owner: Option<Channel>,
         address: VirtAddr,
     ) -> CallResult {
-        let (wanted, _) = self.read_record_lock(fd, owner, address)?;
+        let (wanted, kind) = self.read_record_lock(fd, owner, address)?;
+        require(kind != F_UNLCK, Errno::EINVAL)?;
         let answer = match self.conflict(&wanted) {
             None => Record::default().u16(F_UNLCK),
             Some(held) => {

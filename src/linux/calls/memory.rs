@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use reptfd_isa::Access;
+
 use crate::linux::descriptors::{Device, Fd, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
@@ -141,7 +143,6 @@ impl Entry<'_> {
             let open = self.kernel.descriptors.get(fd)?;
             may_write = !is_shared || open.is_writable();
             require(open.is_readable() && (may_write || protection & PROT_WRITE == 0), Errno::EACCES)?;
-            require(offset <= i64::MAX as u64 - length, Errno::EOVERFLOW)?;
             match &open.object {
                 Object::File(handle) => file = Some(handle.clone()),
                 Object::Device(Device::Zero) => {}
@@ -163,7 +164,12 @@ impl Entry<'_> {
 
     pub(super) fn munmap(&mut self, start: VirtAddr, length: u64) -> CallResult {
         require(length > 0, Errno::EINVAL)?;
-        self.unmap(page_range(start, length).or(Err(Errno::EINVAL))?);
+        let range = page_range(start, length).or(Err(Errno::EINVAL))?;
+        if self.port.mappings().find(start).is_some_and(|split| split.start < start && range.end < split.end)
+        {
+            self.check_mapping_count()?;
+        }
+        self.unmap(range);
         Ok(0)
     }
 
@@ -237,14 +243,10 @@ impl Entry<'_> {
         require(advice != MADV_REMOVE, Errno::EOPNOTSUPP)?;
         let range = self.mapped_range(start, length)?;
         if matches!(advice, MADV_DONTNEED | MADV_DONTNEED_LOCKED) {
-            for piece in self.mappings_within(range) {
-                let range = piece.start..piece.end;
-                if piece.source.is_some() {
-                    self.reload_files(|mapped| !mapped.is_shared, range);
-                } else {
-                    for private in self.kernel.process.mapped_files.gaps(range) {
-                        self.map_zeros(private, piece.permissions);
-                    }
+            self.reload_files(|mapped| !mapped.is_shared, range.clone());
+            for piece in self.mappings_within(range).into_iter().filter(|piece| piece.source.is_none()) {
+                for private in self.kernel.process.mapped_files.gaps(piece.start..piece.end) {
+                    self.map_zeros(private, piece.permissions);
                 }
             }
         }
@@ -270,7 +272,9 @@ impl Entry<'_> {
     /// Every page is resident.
     pub(super) fn mincore(&mut self, start: VirtAddr, length: u64, vector: VirtAddr) -> CallResult {
         let range = self.mapped_range(start, length)?;
-        self.write_bytes(vector, &vec![1; ((range.end - range.start) / PAGE_SIZE) as usize])?;
+        let pages = (range.end - range.start) / PAGE_SIZE;
+        require(self.port.mappings().first_denied(vector, pages, Access::Store).is_none(), Errno::EFAULT)?;
+        self.write_bytes(vector, &vec![1; pages as usize])?;
         Ok(0)
     }
 

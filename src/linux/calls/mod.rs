@@ -91,6 +91,7 @@ impl Entry<'_> {
             }
             lseek => call!(lseek(a, b, c)),
             sendfile => call!(copy(b, c, a, 0, d)),
+            copy_file_range if f as u32 != 0 => Err(Errno::EINVAL.into()),
             copy_file_range => call!(copy(a, b, c, d, e)),
             truncate => call!(truncate(a, b)),
             ftruncate => call!(ftruncate(a, b)),

@@ -1,6 +1,6 @@
 //! `poll` and `select`, and what they share with epoll: whether an open file is ready.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::pipes::PIPE_BUF;
 use crate::linux::clock::{from_timeval, timespec, timeval};
@@ -27,11 +27,17 @@ const ALWAYS_REPORTED: u32 = POLLERR | POLLHUP;
 const SELECT_EVENTS: [(u32, u32); 3] =
     [(POLLIN, POLLIN | ALWAYS_REPORTED), (POLLOUT, POLLOUT | POLLERR), (POLLPRI, POLLPRI)];
 
-/// An epoll instance inside one inside another is never ready.
-const NESTING_LIMIT: u32 = 2;
+/// The descriptors in a C library's `fd_set`.
+const FD_SETSIZE: u64 = 1024;
 
-/// The queues to wait on until something that was looked at changes.
-pub type Watched = BTreeSet<WaitKey>;
+/// What one call has looked at.
+#[derive(Default)]
+pub struct Watched {
+    /// The queues to wait on until any of it changes.
+    pub keys: BTreeSet<WaitKey>,
+    /// Whether each epoll instance is ready. There may be very many ways to reach one.
+    epolls: BTreeMap<Channel, bool>,
+}
 
 /// A negative time-out is none.
 pub fn from_milliseconds(timeout: i32) -> Option<u64> {
@@ -40,7 +46,7 @@ pub fn from_milliseconds(timeout: i32) -> Option<u64> {
 
 impl Entry<'_> {
     /// Which of `wanted`, and of the events always reported, hold for an open file.
-    pub(super) fn readiness(&self, channel: Channel, wanted: u32, watched: &mut Watched, depth: u32) -> u32 {
+    pub(super) fn readiness(&self, channel: Channel, wanted: u32, watched: &mut Watched) -> u32 {
         let descriptors = &self.kernel.descriptors;
         let Some(open) = descriptors.file(channel) else { return POLLNVAL };
         let when = |condition: bool, events| if condition { events } else { 0 };
@@ -69,14 +75,17 @@ impl Entry<'_> {
             }
             Object::Timer { expirations } => when(*expirations > 0, READABLE),
             Object::Signals(set) => when(self.pending_signals() & set != 0, READABLE),
-            Object::Epoll(_) if depth >= NESTING_LIMIT => 0,
-            Object::Epoll(interests) => when(
-                interests.iter().any(|interest| self.events_for(interest, watched, depth + 1) != 0),
-                READABLE,
-            ),
+            Object::Epoll(interests) => {
+                let is_ready = watched.epolls.get(&channel).copied().unwrap_or_else(|| {
+                    // Every interest is looked at, since any of them can give a watcher its next edge.
+                    interests.iter().filter(|interest| self.events_for(interest, watched) != 0).count() > 0
+                });
+                watched.epolls.insert(channel, is_ready);
+                when(is_ready, READABLE)
+            }
             _ => READABLE | POLLOUT,
         };
-        watched.extend(key);
+        watched.keys.extend(key);
         events & (wanted | ALWAYS_REPORTED)
     }
 
@@ -88,11 +97,11 @@ impl Entry<'_> {
         deadline: Cycle,
     ) -> Result<(), Stop> {
         if !found && (deadline > self.now() || self.kernel.has_signal(self.tid)) {
-            return Err(Wait::on(watched, OnSignal::Fail).until(deadline).into());
+            return Err(Wait::on(watched.keys, OnSignal::Fail).until(deadline).into());
         }
         // A guest that never waits must still get to see its input.
         let stream = |key| if let WaitKey::HostInput(channel) = key { Some(channel) } else { None };
-        let streams: Vec<_> = watched.into_iter().filter_map(stream).collect();
+        let streams: Vec<_> = watched.keys.into_iter().filter_map(stream).collect();
         if !streams.is_empty() && self.kernel.probe_input(streams) {
             return Err(self.retry_after_commit().until(deadline).into());
         }
@@ -128,13 +137,13 @@ impl Entry<'_> {
 
     fn poll_until(&mut self, entries: VirtAddr, count: u32, deadline: Cycle) -> CallResult {
         require(u64::from(count) <= self.kernel.process.limits[RLIMIT_NOFILE][0], Errno::EINVAL)?;
-        let mut watched = Watched::new();
+        let mut watched = Watched::default();
         let mut results = Vec::new();
         for address in (0..u64::from(count)).map(|index| entries + 8 * index) {
             let [a, b, c, d, low, high] = self.read_array(address)?;
             let (fd, wanted) = (Fd::from_le_bytes([a, b, c, d]), u16::from_le_bytes([low, high]));
             let events = match self.kernel.descriptors.channel(fd) {
-                Ok(channel) => self.readiness(channel, wanted.into(), &mut watched, 0),
+                Ok(channel) => self.readiness(channel, wanted.into(), &mut watched),
                 Err(_) if fd < 0 => 0,
                 Err(_) => POLLNVAL,
             };
@@ -188,9 +197,10 @@ impl Entry<'_> {
     }
 
     fn select_until(&mut self, count: i32, sets: [VirtAddr; 3], deadline: Cycle) -> CallResult {
-        let count =
-            u64::try_from(count).or(Err(Errno::EINVAL))?.min(self.kernel.process.limits[RLIMIT_NOFILE][1]);
-        let mut watched = Watched::new();
+        // Linux stops at the end of its table, so programs get away with a count beyond their sets.
+        let table = self.kernel.descriptors.in_use().last().map_or(0, |fd| fd as u64 + 1);
+        let count = u64::try_from(count).or(Err(Errno::EINVAL))?.min(table.max(FD_SETSIZE));
+        let mut watched = Watched::default();
         let mut results = Vec::new();
         for (set, (wanted, accepted)) in
             sets.into_iter().zip(SELECT_EVENTS).filter(|&(set, _)| set != VirtAddr(0))
@@ -200,8 +210,7 @@ impl Entry<'_> {
                 let mut ready: u64 = 0;
                 for bit in (0..64.min(count - first)).filter(|bit| asked >> bit & 1 != 0) {
                     let channel = self.kernel.descriptors.channel((first + bit) as Fd)?;
-                    ready |=
-                        u64::from(self.readiness(channel, wanted, &mut watched, 0) & accepted != 0) << bit;
+                    ready |= u64::from(self.readiness(channel, wanted, &mut watched) & accepted != 0) << bit;
                 }
                 results.push((set + first / 8, ready));
             }

@@ -87,7 +87,8 @@ impl Entry<'_> {
                 self.kernel.held.amend(self.host.describe(file)?)
             }
             Object::Directory { path, .. } | Object::Location(path) => {
-                self.place_metadata(self.place_of(path.to_path_buf(), true)?, false)?
+                // Followed, a path in `/dev/fd` could lead back to this descriptor.
+                self.place_metadata(self.place_of(path.to_path_buf(), false)?, false)?
             }
             Object::Generated(_) => invent(FileType::Regular, 0o444),
             Object::Device(device) => {

@@ -146,7 +146,9 @@ impl Entry<'_> {
                 }
             }
             _ if position.is_some() => return Err(Errno::ESPIPE.into()),
-            Object::Stream(ref stream) if self.host.is_broken(&stream.handle) => return self.break_pipe(),
+            Object::Stream(ref stream) if total > 0 && self.host.is_broken(&stream.handle) => {
+                return self.break_pipe();
+            }
             Object::Stream(_) if count == 0 => {}
             Object::Stream(ref stream) => self.write_stream(&stream.handle.clone(), buffers, done, count)?,
             Object::Pipe(pipe) => return self.write_pipe(fd, pipe, buffers, total),

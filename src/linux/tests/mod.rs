@@ -1,5 +1,6 @@
 //! The kernel driven by hand, with no processor: a test plays both the guest and the machine.
 
+mod bounds;
 mod garbage;
 mod isolation;
 mod rollback;

@@ -107,6 +107,7 @@ fn a_reader_that_has_gone_breaks_the_next_write() {
     drop(reader);
     guest.write(fd, b"x");
     guest.commit();
+    guest.write(fd, b"");
     guest.start(Syscall::write as u64, &[fd, DATA, 1]);
     assert!(matches!(
         guest.kernel.status(),

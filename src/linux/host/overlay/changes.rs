@@ -168,8 +168,15 @@ impl Overlay {
         require(!from.starts_with(&to), Errno::ENOTEMPTY)?;
         self.check_parent(&from)?;
         self.check_parent(&to)?;
+        if let Some(occupant) = &occupant {
+            self.check_removable(&to, occupant, file.is_directory())?;
+        }
+        // The names under a directory are kept whole, so they grow and shrink with its own.
+        let count = self.names_under(&from).count();
+        let [old, new] = [&from, &to].map(|path| (count * path.as_os_str().len()) as u64);
+        require(self.charge(new.saturating_sub(old)), Errno::ENOSPC)?;
+        self.used = self.used.saturating_sub(old.saturating_sub(new));
         if let Some(occupant) = occupant {
-            self.check_removable(&to, &occupant, file.is_directory())?;
             self.remove(to.clone(), &occupant)?;
         }
         self.bind(to.clone(), Some(file.binding()))?;

@@ -169,6 +169,7 @@ impl Overlay {
                 continue;
             }
             here.push(name);
+            require(here.as_os_str().len() < PATH_MAX, Errno::ENAMETOOLONG)?;
             let next = match self.child(&current, &here) {
                 Err(Errno::ENOENT) if ahead.is_empty() => return Ok((here, None)),
                 next => next?,
