@@ -7,16 +7,14 @@ use std::sync::Arc;
 
 use reptfd_isa::Registers;
 
-use super::descriptors::Channel;
 use super::errno::Errno;
 use super::host::FileHandle;
+use super::ids::WaitKey;
 use super::signal::ThreadSignals;
 use crate::units::{CoreId, Cycle, VirtAddr};
 
-pub type Tid = u32;
-
-/// The process's id, which is also its first thread's.
-pub const PID: Tid = 1000;
+/// The most bytes in a thread's name.
+pub const NAME_LIMIT: usize = 15;
 
 #[derive(Clone, Debug, Default)]
 pub struct Thread {
@@ -57,19 +55,6 @@ pub enum Outcome {
     Opened(FileHandle, u32),
 }
 
-/// Names a queue of waiting threads.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum WaitKey {
-    Futex(VirtAddr),
-    PiFutex(VirtAddr),
-    Channel(Channel),
-    /// Any signal becoming pending, even a blocked one.
-    Signal,
-    FileLock,
-    /// Bytes from a host stream. Last, so that a range finds all of these.
-    HostInput(Channel),
-}
-
 /// What a wait does when a signal handler is about to run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum OnSignal {
@@ -82,6 +67,9 @@ pub enum OnSignal {
     /// The thread awaits a commit, and keeps its core.
     Uninterruptible,
 }
+
+/// The futex bitset that matches every other.
+pub const ANY_WAITER: u32 = u32::MAX;
 
 #[derive(Clone, Debug)]
 pub struct Wait {
@@ -103,7 +91,7 @@ impl Wait {
             on_deadline: Outcome::Retry,
             on_signal,
             progress: 0,
-            bitset: u32::MAX,
+            bitset: ANY_WAITER,
         }
     }
 

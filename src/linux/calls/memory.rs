@@ -3,10 +3,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::mapped_files::MappedFile;
+use reptfd_isa::Access;
+
 use crate::linux::descriptors::{Device, Fd, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
+use crate::linux::mapped_files::MappedFile;
 use crate::memory::{ADDRESS_LIMIT, MapChange, Mapping, PAGE_SIZE, Permissions};
 use crate::units::VirtAddr;
 
@@ -20,7 +22,9 @@ const PROT_KNOWN: u64 = 0x0100_0017;
 const PROT_GROWSDOWN: u64 = 0x0100_0000;
 
 const MAP_TYPE: u32 = 0xf;
+const MAP_SHARED: u32 = 1;
 const MAP_PRIVATE: u32 = 2;
+const MAP_SHARED_VALIDATE: u32 = 3;
 const MAP_FIXED: u32 = 0x10;
 const MAP_ANONYMOUS: u32 = 0x800;
 const MAP_FIXED_NOREPLACE: u32 = 0x10_0000;
@@ -29,8 +33,11 @@ const MREMAP_MAYMOVE: u32 = 1;
 const MREMAP_FIXED: u32 = 2;
 
 const MADV_DONTNEED: u32 = 4;
+const MADV_REMOVE: u32 = 9;
 const MADV_DONTNEED_LOCKED: u32 = 24;
 
+const MS_ASYNC: u32 = 1;
+const MS_INVALIDATE: u32 = 2;
 const MS_SYNC: u32 = 4;
 
 fn whole_pages(length: u64) -> Result<u64, Errno> {
@@ -73,12 +80,11 @@ impl Entry<'_> {
     }
 
     fn check_mapping_count(&self) -> Result<(), Errno> {
-        require(self.port.mappings().iter().size_hint().0 < MAPPING_LIMIT, Errno::ENOMEM)
+        require(self.port.mappings().iter().len() < MAPPING_LIMIT, Errno::ENOMEM)
     }
 
     pub(super) fn map_zeros(&mut self, range: Range<VirtAddr>, permissions: Permissions) {
-        let mapping = Mapping { start: range.start, end: range.end, permissions, source: None };
-        self.port.remap(MapChange::Map { mapping, contents: Arc::default() });
+        self.port.remap(MapChange::anonymous(range, permissions, Arc::default()));
     }
 
     fn unmap(&mut self, range: Range<VirtAddr>) {
@@ -128,10 +134,8 @@ impl Entry<'_> {
         fd: Fd,
         offset: u64,
     ) -> CallResult {
-        require(
-            length > 0 && offset.is_multiple_of(PAGE_SIZE) && matches!(flags & MAP_TYPE, 1..=3),
-            Errno::EINVAL,
-        )?;
+        require(length > 0 && offset.is_multiple_of(PAGE_SIZE), Errno::EINVAL)?;
+        require(matches!(flags & MAP_TYPE, MAP_SHARED | MAP_PRIVATE | MAP_SHARED_VALIDATE), Errno::EINVAL)?;
         let length = whole_pages(length)?;
         let is_shared = flags & MAP_TYPE != MAP_PRIVATE;
         let (mut file, mut may_write) = (None, true);
@@ -139,7 +143,6 @@ impl Entry<'_> {
             let open = self.kernel.descriptors.get(fd)?;
             may_write = !is_shared || open.is_writable();
             require(open.is_readable() && (may_write || protection & PROT_WRITE == 0), Errno::EACCES)?;
-            require(offset <= i64::MAX as u64 - length, Errno::EOVERFLOW)?;
             match &open.object {
                 Object::File(handle) => file = Some(handle.clone()),
                 Object::Device(Device::Zero) => {}
@@ -161,7 +164,12 @@ impl Entry<'_> {
 
     pub(super) fn munmap(&mut self, start: VirtAddr, length: u64) -> CallResult {
         require(length > 0, Errno::EINVAL)?;
-        self.unmap(page_range(start, length).or(Err(Errno::EINVAL))?);
+        let range = page_range(start, length).or(Err(Errno::EINVAL))?;
+        if self.port.mappings().find(start).is_some_and(|split| split.start < start && range.end < split.end)
+        {
+            self.check_mapping_count()?;
+        }
+        self.unmap(range);
         Ok(0)
     }
 
@@ -231,19 +239,14 @@ impl Entry<'_> {
     }
 
     pub(super) fn madvise(&mut self, start: VirtAddr, length: u64, advice: u32) -> CallResult {
-        const MADV_REMOVE: u32 = 9;
         require(matches!(advice, 0..=4 | 8..=25), Errno::EINVAL)?;
         require(advice != MADV_REMOVE, Errno::EOPNOTSUPP)?;
         let range = self.mapped_range(start, length)?;
         if matches!(advice, MADV_DONTNEED | MADV_DONTNEED_LOCKED) {
-            for piece in self.mappings_within(range) {
-                let range = piece.start..piece.end;
-                if piece.source.is_some() {
-                    self.reload_files(|mapped| !mapped.is_shared, range);
-                } else {
-                    for private in self.kernel.process.mapped_files.gaps(range) {
-                        self.map_zeros(private, piece.permissions);
-                    }
+            self.reload_files(|mapped| !mapped.is_shared, range.clone());
+            for piece in self.mappings_within(range).into_iter().filter(|piece| piece.source.is_none()) {
+                for private in self.kernel.process.mapped_files.gaps(piece.start..piece.end) {
+                    self.map_zeros(private, piece.permissions);
                 }
             }
         }
@@ -261,7 +264,7 @@ impl Entry<'_> {
     }
 
     pub(super) fn msync(&mut self, start: VirtAddr, length: u64, flags: u32) -> CallResult {
-        require(flags < 8 && flags & (MS_SYNC | 1) != MS_SYNC | 1, Errno::EINVAL)?;
+        require(matches!(flags & !MS_INVALIDATE, 0 | MS_ASYNC | MS_SYNC), Errno::EINVAL)?;
         self.write_back(self.mapped_range(start, length)?);
         Ok(0)
     }
@@ -269,7 +272,9 @@ impl Entry<'_> {
     /// Every page is resident.
     pub(super) fn mincore(&mut self, start: VirtAddr, length: u64, vector: VirtAddr) -> CallResult {
         let range = self.mapped_range(start, length)?;
-        self.write_bytes(vector, &vec![1; ((range.end - range.start) / PAGE_SIZE) as usize])?;
+        let pages = (range.end - range.start) / PAGE_SIZE;
+        require(self.port.mappings().first_denied(vector, pages, Access::Store).is_none(), Errno::EFAULT)?;
+        self.write_bytes(vector, &vec![1; pages as usize])?;
         Ok(0)
     }
 

@@ -1,12 +1,13 @@
 //! Calls that set up, send and wait for signals. A guest can signal only itself.
 
 use crate::linux::buffers::Buffers;
-use crate::linux::clock::from_timespec;
 use crate::linux::descriptors::{Fd, Object};
-use crate::linux::entry::{CallResult, Entry, SP};
+use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
+use crate::linux::ids::{PID, Tid, WaitKey};
+use crate::linux::registers::SP;
 use crate::linux::signal::{Action, Signal, SignalInfo, SignalSet, catchable, set_from_words, set_to_words};
-use crate::linux::thread::{OnSignal, PID, Tid, Wait, WaitKey};
+use crate::linux::thread::{OnSignal, Wait};
 use crate::units::VirtAddr;
 
 const SET_SIZE: u64 = 16;
@@ -107,7 +108,7 @@ impl Entry<'_> {
         size: u64,
     ) -> CallResult {
         let wanted = self.read_signal_set(set, size)?;
-        let timeout = self.read_optional(timeout)?.map(from_timespec).transpose()?;
+        let timeout = self.read_timeout(timeout)?;
         let deadline = self.deadline(timeout);
         let Some(taken) = self.kernel.take_signal(self.tid, wanted) else {
             require(deadline > self.now(), Errno::EAGAIN)?;

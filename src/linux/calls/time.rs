@@ -5,8 +5,9 @@ use crate::linux::descriptors::{Fd, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
 use crate::linux::host::Timestamp;
+use crate::linux::ids::PID;
 use crate::linux::signal::Signal;
-use crate::linux::thread::{OnSignal, PID, Wait};
+use crate::linux::thread::{OnSignal, Wait};
 use crate::linux::timers::{Notification, Timer, TimerName};
 use crate::units::VirtAddr;
 
@@ -40,7 +41,9 @@ impl Entry<'_> {
         // A negative id has the complement of a process or thread id above three bits of kind.
         let (owner, is_per_thread) = (!(id >> 3), id & 4 != 0);
         match id {
+            // Real time: plain, coarse, alarm and TAI.
             0 | 5 | 8 | 11 => Ok(Clock::Wall),
+            // Monotonic: plain, raw, coarse, boot time and its alarm.
             1 | 4 | 6 | 7 | 9 => Ok(Clock::Monotonic),
             2 => Ok(Clock::ProcessCpu),
             3 => Ok(Clock::ThreadCpu(self.tid)),

@@ -2,7 +2,6 @@
 
 use reptfd_isa::Access;
 
-use super::mapped_files::EVERYWHERE;
 use super::paths::{AT_FDCWD, Place};
 use crate::linux::Stream;
 use crate::linux::buffers::Buffers;
@@ -11,8 +10,10 @@ use crate::linux::descriptors::{Descriptors, Device, Fd, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
 use crate::linux::host::{Effect, FileHandle, FileType, OpenMode, StreamHandle};
+use crate::linux::ids::WaitKey;
 use crate::linux::signal::{Signal, SignalInfo};
-use crate::linux::thread::{OnSignal, Wait, WaitKey};
+use crate::linux::thread::{OnSignal, Wait};
+use crate::memory::EVERYWHERE;
 use crate::units::VirtAddr;
 
 /// The largest file, as on ext4. A held write must not fail later for its size alone.
@@ -145,7 +146,9 @@ impl Entry<'_> {
                 }
             }
             _ if position.is_some() => return Err(Errno::ESPIPE.into()),
-            Object::Stream(ref stream) if self.host.is_broken(&stream.handle) => return self.break_pipe(),
+            Object::Stream(ref stream) if total > 0 && self.host.is_broken(&stream.handle) => {
+                return self.break_pipe();
+            }
             Object::Stream(_) if count == 0 => {}
             Object::Stream(ref stream) => self.write_stream(&stream.handle.clone(), buffers, done, count)?,
             Object::Pipe(pipe) => return self.write_pipe(fd, pipe, buffers, total),

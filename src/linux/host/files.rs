@@ -6,7 +6,7 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use crate::linux::clock::SECOND;
@@ -14,6 +14,19 @@ use crate::linux::errno::Errno;
 
 /// The most symbolic links followed in one path.
 pub const LINK_LIMIT: u32 = 40;
+
+/// A path is shorter than this many bytes.
+pub const PATH_MAX: usize = 4096;
+
+pub const R_OK: u32 = 4;
+pub const W_OK: u32 = 2;
+pub const X_OK: u32 = 1;
+
+/// The steps of a walk along `path`, last first.
+pub fn names_reversed(path: &Path) -> Vec<OsString> {
+    let steps = path.components().filter(|step| matches!(step, Component::Normal(_) | Component::ParentDir));
+    steps.rev().map(|step| step.as_os_str().to_owned()).collect()
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct FileId {

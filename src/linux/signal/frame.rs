@@ -1,4 +1,4 @@
-//! The n64 signal frame. Unwinders and debuggers know this layout and the trampoline's two words.
+//! The n64 signal frame. Unwinders and debuggers know this layout.
 //!
 //! ```text
 //!   0  unused                 152  ucontext: flags, link    192  sigcontext: gpr[32], fpr[32],
@@ -7,19 +7,19 @@
 //! ```
 
 use super::{Action, AlternateStack, SA_ONSTACK, Signal, SignalInfo, set_from_words, set_to_words};
-use crate::linux::calls::Syscall;
-use crate::linux::entry::{A0, CallResult, Entry, RA, SP, Stop, T9};
+use crate::linux::entry::{CallResult, Entry, Stop};
 use crate::linux::errno::{Errno, require};
 use crate::linux::loader::TRAMPOLINE;
+use crate::linux::registers::{A0, RA, SP, T9};
 use crate::units::VirtAddr;
-
-/// `li v0, rt_sigreturn` and `syscall`.
-pub const TRAMPOLINE_CODE: [u32; 2] = [0x2402_0000 | Syscall::rt_sigreturn as u32, 0x0000_000c];
 
 const INFO: u64 = 24;
 pub const CONTEXT: u64 = 152;
 const SAVED_STACK: u64 = 168;
 pub const SAVED_REGISTERS: u64 = 192;
+const SAVED_FLOATS: u64 = 448;
+const SAVED_HI: u64 = 704;
+pub const SAVED_PC: u64 = 768;
 const SAVED_MASK: u64 = 792;
 const FRAME_SIZE: u64 = 808;
 
@@ -83,8 +83,8 @@ impl Entry<'_> {
         let frame = VirtAddr(self.port.registers().gpr[SP]);
         let stack = self.read_words(frame + SAVED_STACK)?;
         let gpr: [u64; 32] = self.read_words(frame + SAVED_REGISTERS)?;
-        let fpr = self.read_words(frame + SAVED_REGISTERS + 256)?;
-        let [hi, _, _, _, lo, _, _, _, pc, fcsr] = self.read_words(frame + SAVED_REGISTERS + 512)?;
+        let fpr = self.read_words(frame + SAVED_FLOATS)?;
+        let [hi, _, _, _, lo, _, _, _, pc, fcsr] = self.read_words(frame + SAVED_HI)?;
         let mask = set_from_words(self.read_words(frame + SAVED_MASK)?);
 
         let registers = self.port.registers();

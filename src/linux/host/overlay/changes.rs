@@ -6,8 +6,6 @@ use super::{Binding, Found, OVERHEAD, Overlay};
 use crate::linux::errno::{Errno, require};
 use crate::linux::host::files::*;
 
-/// `W_OK` and `X_OK`.
-const MAY_CHANGE_ENTRIES: u32 = 3;
 const NAME_MAX: usize = 255;
 
 impl Overlay {
@@ -93,7 +91,7 @@ impl Overlay {
 
     fn check_parent(&self, path: &Path) -> Result<(), Errno> {
         require(path.file_name().is_none_or(|name| name.len() <= NAME_MAX), Errno::ENAMETOOLONG)?;
-        self.check_access(path.parent().ok_or(Errno::EBUSY)?, MAY_CHANGE_ENTRIES)
+        self.check_access(path.parent().ok_or(Errno::EBUSY)?, W_OK | X_OK)
     }
 
     /// `path` without links, if something new may be put there.
@@ -170,8 +168,15 @@ impl Overlay {
         require(!from.starts_with(&to), Errno::ENOTEMPTY)?;
         self.check_parent(&from)?;
         self.check_parent(&to)?;
+        if let Some(occupant) = &occupant {
+            self.check_removable(&to, occupant, file.is_directory())?;
+        }
+        // The names under a directory are kept whole, so they grow and shrink with its own.
+        let count = self.names_under(&from).count();
+        let [old, new] = [&from, &to].map(|path| (count * path.as_os_str().len()) as u64);
+        require(self.charge(new.saturating_sub(old)), Errno::ENOSPC)?;
+        self.used = self.used.saturating_sub(old.saturating_sub(new));
         if let Some(occupant) = occupant {
-            self.check_removable(&to, &occupant, file.is_directory())?;
             self.remove(to.clone(), &occupant)?;
         }
         self.bind(to.clone(), Some(file.binding()))?;

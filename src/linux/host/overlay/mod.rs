@@ -17,7 +17,6 @@ use super::Identity;
 use super::files::*;
 use super::real::RealFiles;
 use crate::linux::errno::{Errno, require};
-use crate::linux::sysroot::names_reversed;
 
 /// The most memory that an overlay uses.
 const SIZE_LIMIT: u64 = 512 << 20;
@@ -170,6 +169,7 @@ impl Overlay {
                 continue;
             }
             here.push(name);
+            require(here.as_os_str().len() < PATH_MAX, Errno::ENAMETOOLONG)?;
             let next = match self.child(&current, &here) {
                 Err(Errno::ENOENT) if ahead.is_empty() => return Ok((here, None)),
                 next => next?,
@@ -225,7 +225,7 @@ impl Overlay {
             _ => {
                 let mode = file.metadata.mode;
                 let granted = match self.identity.uid {
-                    0 => 6 | u32::from(mode & 0o111 != 0),
+                    0 => R_OK | W_OK | (X_OK * u32::from(mode & 0o111 != 0)),
                     uid if uid == file.metadata.uid => mode >> 6,
                     _ if self.identity.gid == file.metadata.gid => mode >> 3,
                     _ => mode,
@@ -329,7 +329,7 @@ impl FileSystem for Overlay {
 
     fn open(&self, path: &Path, mode: OpenMode) -> Result<FileHandle, Errno> {
         let (path, found) = self.find(path, true)?;
-        self.permit(&found, 4 * u32::from(mode.read) + 2 * u32::from(mode.write))?;
+        self.permit(&found, R_OK * u32::from(mode.read) + W_OK * u32::from(mode.write))?;
         self.open_found(&path, &found)
     }
 
