@@ -8,10 +8,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Chip, LINE_LIMIT};
 use crate::cpu::LineState;
-use crate::memory::{ADDRESS_LIMIT, LineSet, Memory, PAGE_SIZE};
+use crate::memory::{EVERYWHERE, LineSet, Memory, PAGE_SIZE};
 use crate::units::{CoreId, Group, LineAddr, VirtAddr};
-
-const EVERYWHERE: std::ops::Range<VirtAddr> = VirtAddr(0)..VirtAddr(ADDRESS_LIMIT);
 
 /// The L1 data caches' copies of one line.
 #[derive(Default)]

@@ -2,7 +2,7 @@
 
 use super::glitch::flip;
 use super::{Chip, Seat};
-use crate::memory::{ADDRESS_LIMIT, PAGE_SIZE};
+use crate::memory::{ADDRESS_LIMIT, EVERYWHERE, PAGE_SIZE};
 use crate::units::{CoreId, Group, LineAddr, VirtAddr};
 
 /// An array with an entry for each line that it holds.
@@ -65,7 +65,7 @@ impl Chip {
                 let held = self.l2.entries().filter_map(|entry| entry.held());
                 held.filter(|&(owner, _)| owner == group).map(|(_, line)| cell(0, line)).collect()
             }
-            Store::Dram => (state.memory.touched_pages(VirtAddr(0)..VirtAddr(ADDRESS_LIMIT)))
+            Store::Dram => (state.memory.touched_pages(EVERYWHERE))
                 .flat_map(|page| (page.0..page.0 + PAGE_SIZE).step_by(self.line as usize))
                 .map(|line| cell(0, LineAddr(line)))
                 .collect(),

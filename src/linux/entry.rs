@@ -209,6 +209,11 @@ impl<'a> Entry<'a> {
         Err(Wait::for_commit().into())
     }
 
+    /// Whether the call has waited already.
+    pub fn is_retry(&self) -> bool {
+        self.earlier_wait.is_some()
+    }
+
     /// The wait that ends the segment and then tries the call again.
     pub fn retry_after_commit(&mut self) -> Wait {
         self.kernel.held.park(Request::Nothing, Purpose::Retry(self.tid));

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
+use reptfd_isa::gpr::V0;
 use reptfd_isa::{Registers, Trap};
 
 use super::clock::{Clock, Frequency};
@@ -15,7 +16,6 @@ use super::ids::{PID, WaitKey};
 use super::input::InputWatch;
 use super::loader::{self, Image, Launch};
 use super::process::Process;
-use super::registers::V0;
 use super::scheduler::Scheduler;
 use super::signal::ProcessSignals;
 use super::syscall::Syscall;
@@ -99,7 +99,7 @@ pub struct Kernel {
 
 impl Kernel {
     /// Reads the program and its interpreter. The first entry, on core 0, maps them.
-    pub fn new(launch: &Launch, mut parameters: Parameters, host: &mut Host) -> Result<Kernel, LoadError> {
+    pub fn new(launch: &Launch, mut parameters: Parameters, host: &Host) -> Result<Kernel, LoadError> {
         parameters.cores = parameters.cores.clamp(1, CoreId::LIMIT);
         let mut random = ChaCha8Rng::seed_from_u64(parameters.seed);
         let mut entropy = [0; 16];
@@ -135,7 +135,7 @@ impl Kernel {
     }
 
     /// Handles a trap at `port.registers().pc`, or with none an interrupt or a dispatch.
-    pub fn enter(&mut self, core: CoreId, trap: Option<Trap>, port: &mut dyn Port, host: &mut Host) {
+    pub fn enter(&mut self, core: CoreId, trap: Option<Trap>, port: &mut dyn Port, host: &Host) {
         if self.termination.is_some() {
             return;
         }

@@ -2,9 +2,9 @@
 //! kernel's own state, so it works the same on a recording, which has no kernel.
 
 use reptfd_isa::Registers;
+use reptfd_isa::gpr::{A0, RA, SP, T9};
 
 use super::loader::TRAMPOLINE;
-use super::registers::{A0, RA, SP, T9};
 use super::signal::{CONTEXT, SAVED_PC, SAVED_REGISTERS, Signal};
 use crate::cpu::Peek;
 use crate::units::VirtAddr;

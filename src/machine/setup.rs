@@ -36,7 +36,7 @@ impl Job {
 
 impl Machine {
     /// Loads the program. Nothing of it has run yet.
-    pub fn new(job: Job, mut host: Host) -> Result<Machine, Error> {
+    pub fn new(job: Job, host: Host) -> Result<Machine, Error> {
         let started = Instant::now();
         job.check()?;
         let settings = &job.settings;
@@ -49,7 +49,7 @@ impl Machine {
             thread_limit: settings.thread_limit as usize,
             held_output_limit: settings.held_output_limit,
         };
-        let kernel = Kernel::new(&job.launch, parameters, &mut host)?;
+        let kernel = Kernel::new(&job.launch, parameters, &host)?;
         let system = match job.mode {
             Mode::Functional => System::Flat(FlatMemory::new(Memory::default(), settings.line).into()),
             Mode::Timed | Mode::Protected => System::Chip(job.chip_for(Group::Checked).into()),

@@ -6,8 +6,38 @@ use std::process::{Command, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::common::{MODES, finish, finish_with_stats, guest, scratch, succeed, text};
+use crate::common::{MODES, finish, finish_with_stats, guest, guest_with, scratch, succeed, text};
 use crate::{assert_ends, command};
+
+/// With 1.5 GB of the host's address space.
+fn capped(words: &str) -> Command {
+    let mut capped = Command::new("bash");
+    capped.args(["-c", "ulimit -v 1500000 && exec \"$@\"", "-", env!("CARGO_BIN_EXE_reptfd")]);
+    capped.args(words.split(' '));
+    capped
+}
+
+#[test]
+fn a_size_that_a_fault_made_huge_is_undone_before_the_host_pays_for_it() {
+    for call in ["read", "mmap", "mremap"] {
+        let (folder, mut capped) =
+            (scratch(), capped("--inject site=dram,addr=size,bit=30,cycle=0,group=checked"));
+        let output = finish(capped.arg(guest("faults/sized")).arg(call).current_dir(folder.path()));
+        assert_ends(&output, 0, &["rolled back"]);
+        assert_eq!(text(&output.stdout), "8192\n");
+    }
+}
+
+#[test]
+fn a_size_that_really_is_large_is_honoured() {
+    for (mode, call) in MODES.into_iter().flat_map(|mode| ["read", "mmap", "mremap"].map(|call| (mode, call)))
+    {
+        let (folder, program) = (scratch(), guest_with("faults/sized", &["-DSIZE=9000000"]));
+        let output =
+            succeed(command(&format!("--mode {mode}")).arg(program).arg(call).current_dir(folder.path()));
+        assert_eq!(text(&output.stdout), "9000000\n", "{mode} {call}");
+    }
+}
 
 #[test]
 fn memory_is_refused_under_a_cap_on_the_hosts() {
@@ -16,11 +46,8 @@ fn memory_is_refused_under_a_cap_on_the_hosts() {
         "timed --set span=1048576 --set quantum=1048576 --set segment=1048576",
     ];
     for mode in MODES.into_iter().chain(long_turns) {
-        let mut capped = Command::new("bash");
-        capped.args(["-c", "ulimit -v 1500000 && exec \"$@\"", "-", env!("CARGO_BIN_EXE_reptfd"), "--mode"]);
-        capped.args(mode.split(' '));
-        let output =
-            finish(capped.args(["--set", "limit.memory=32MB"]).arg(guest("faults/greedy")).arg("memory"));
+        let mut capped = capped(&format!("--mode {mode} --set limit.memory=32MB"));
+        let output = finish(capped.arg(guest("faults/greedy")).arg("memory"));
         assert_ends(&output, 125, &["limit.memory", "--set"]);
     }
 }

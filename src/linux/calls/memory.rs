@@ -151,6 +151,9 @@ impl Entry<'_> {
         }
         self.check_mapping_count()?;
         let range = self.place(hint, length, flags)?;
+        if let Some(file) = &file {
+            self.verify_before_copying(file, offset, length)?;
+        }
         let permissions = Permissions::from_bits(protection);
         if file.is_some() || is_shared {
             let offset = if file.is_some() { offset } else { 0 };
@@ -207,6 +210,12 @@ impl Entry<'_> {
         let length = whole_pages(length)?;
         let kept = length.min(old.end - old.start);
         self.check_mapping_count()?;
+
+        if let Some(MappedFile { file: Some(file), offset, .. }) =
+            self.kernel.process.mapped_files.continuation(old.end, from + kept..from + length)
+        {
+            self.verify_before_copying(&file, offset, length - kept)?;
+        }
 
         let fits_in_place = page_range(from, length).is_ok_and(|grown| self.is_free(from + kept..grown.end));
         let to = if flags & MREMAP_FIXED != 0 {

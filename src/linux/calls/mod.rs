@@ -21,12 +21,13 @@ mod transfer;
 
 use self::paths::{AT_FDCWD, AT_REMOVEDIR, AT_SYMLINK_NOFOLLOW};
 pub use self::threads::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE};
+use reptfd_isa::gpr::{A0, V0};
+
 use super::buffers::Buffers;
 use super::descriptors::flags::{O_CREAT, O_TRUNC, O_WRONLY};
 use super::entry::{CallResult, Entry};
 use super::errno::{Errno, require};
 use super::ids::{PARENT_PID, PID};
-use super::registers::{A0, V0};
 use super::syscall::Syscall;
 use crate::units::VirtAddr;
 

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use reptfd_isa::gpr::V1;
+
 use crate::linux::buffers::Buffers;
 use crate::linux::descriptors::flags::{O_CLOEXEC, O_NONBLOCK, O_RDONLY, O_WRONLY};
 use crate::linux::descriptors::{Fd, Object, Pipe};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
 use crate::linux::ids::{Channel, WaitKey};
-use crate::linux::registers::V1;
 use crate::units::VirtAddr;
 
 const DEFAULT_CAPACITY: usize = 64 << 10;

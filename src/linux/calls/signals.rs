@@ -1,11 +1,12 @@
 //! Calls that set up, send and wait for signals. A guest can signal only itself.
 
+use reptfd_isa::gpr::SP;
+
 use crate::linux::buffers::Buffers;
 use crate::linux::descriptors::{Fd, Object};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
 use crate::linux::ids::{PID, Tid, WaitKey};
-use crate::linux::registers::SP;
 use crate::linux::signal::{Action, Signal, SignalInfo, SignalSet, catchable, set_from_words, set_to_words};
 use crate::linux::thread::{OnSignal, Wait};
 use crate::units::VirtAddr;

@@ -1,12 +1,14 @@
 //! Starting, ending and placing threads.
 
+use reptfd_isa::gpr::SP;
+
 use crate::linux::Termination;
 use crate::linux::clock::timespec;
 use crate::linux::entry::{CallResult, Entry, Stop};
 use crate::linux::errno::{Errno, require};
 use crate::linux::ids::{PID, Tid};
 use crate::linux::record::Record;
-use crate::linux::registers::{SP, set_result};
+use crate::linux::registers::set_result;
 use crate::linux::signal::ThreadSignals;
 use crate::linux::thread::{ANY_WAITER, NAME_LIMIT, Thread};
 use crate::units::VirtAddr;

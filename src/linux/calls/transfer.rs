@@ -7,7 +7,7 @@ use crate::linux::Stream;
 use crate::linux::buffers::Buffers;
 use crate::linux::descriptors::flags::{O_APPEND, O_NONBLOCK};
 use crate::linux::descriptors::{Descriptors, Device, Fd, Object};
-use crate::linux::entry::{CallResult, Entry};
+use crate::linux::entry::{CallResult, Entry, Stop};
 use crate::linux::errno::{Errno, require};
 use crate::linux::host::{Effect, FileHandle, FileType, OpenMode, StreamHandle};
 use crate::linux::ids::WaitKey;
@@ -18,6 +18,9 @@ use crate::units::VirtAddr;
 
 /// The largest file, as on ext4. A held write must not fail later for its size alone.
 const FILE_SIZE_LIMIT: u64 = (1 << 44) - 4096;
+
+/// The most of a file that is copied in on the word of arguments that are not yet verified.
+const UNVERIFIED_COPY_LIMIT: u64 = 8 << 20;
 
 const SEEK_SET: u32 = 0;
 const SEEK_CUR: u32 = 1;
@@ -70,6 +73,19 @@ impl Entry<'_> {
         Ok(())
     }
 
+    /// A huge size may be a fault's doing, and copying that much could exhaust the host before the
+    /// mismatch is seen. The call must have had no effect yet.
+    pub(super) fn verify_before_copying(
+        &mut self,
+        file: &FileHandle,
+        offset: u64,
+        length: u64,
+    ) -> Result<(), Stop> {
+        let is_large = length > UNVERIFIED_COPY_LIMIT
+            && self.kernel.held.size(file, self.host)?.saturating_sub(offset) > UNVERIFIED_COPY_LIMIT;
+        if is_large && !self.is_retry() { Err(self.retry_after_commit().into()) } else { Ok(()) }
+    }
+
     pub(super) fn read_file(
         &mut self,
         file: &FileHandle,
@@ -88,7 +104,11 @@ impl Entry<'_> {
         let offset = position.unwrap_or(open.offset);
         require(offset as i64 >= 0, Errno::EINVAL)?;
         let bytes = match open.object {
-            Object::File(ref file) => self.read_file(&file.clone(), offset, self.room_in(buffers)?)?,
+            Object::File(ref file) => {
+                let (file, room) = (file.clone(), self.room_in(buffers)?);
+                self.verify_before_copying(&file, offset, room)?;
+                self.read_file(&file, offset, room)?
+            }
             Object::Generated(ref contents) => {
                 contents.iter().copied().skip(offset as usize).take(self.room_in(buffers)? as usize).collect()
             }

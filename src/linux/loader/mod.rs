@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use reptfd_isa::Registers;
+use reptfd_isa::gpr::SP;
 
 use self::elf::{Executable, PROGRAM_HEADER_SIZE};
 pub use self::error::LoadError;
@@ -18,7 +19,6 @@ use self::error::{MISPLACED_SEGMENT, Problem};
 use super::clock::{SECOND, TICK};
 use super::process::Program;
 use super::record::Record;
-use super::registers::SP;
 use super::syscall::Syscall;
 use super::sysroot::{self, DEBIAN_SYSROOT};
 use super::{Host, Port};

@@ -64,7 +64,7 @@ fn random_calls_never_panic() {
 
 #[test]
 fn damaged_executables_are_refused_or_loaded() {
-    let mut guest = Guest::isolated(b"");
+    let guest = Guest::isolated(b"");
     let launch = launch(guest.file("damaged"));
     let mut random = ChaCha8Rng::seed_from_u64(0);
     for _ in 0..5000 {
@@ -75,8 +75,8 @@ fn damaged_executables_are_refused_or_loaded() {
         }
         bytes.truncate(random.next_u32() as usize % 2000);
         std::fs::write(&launch.program, bytes).unwrap();
-        match Kernel::new(&launch, guest.kernel.parameters.clone(), &mut guest.host) {
-            Ok(mut kernel) => kernel.enter(CORE, None, &mut FlatPort::default(), &mut guest.host),
+        match Kernel::new(&launch, guest.kernel.parameters.clone(), &guest.host) {
+            Ok(mut kernel) => kernel.enter(CORE, None, &mut FlatPort::default(), &guest.host),
             Err(error) => assert!([126, 127].contains(&error.exit_status())),
         }
     }

@@ -7,12 +7,12 @@ mod rollback;
 
 use std::path::{Path, PathBuf};
 
+use reptfd_isa::gpr::{A0, A3, V0};
 use reptfd_isa::{Access, Registers, Trap};
 use tempfile::TempDir;
 
 use super::errno::Errno;
 use super::record::Record;
-use super::registers::{A0, A3, V0};
 use super::syscall::Syscall;
 use super::*;
 use crate::memory::{MapChange, Mappings, Memory};
@@ -122,9 +122,9 @@ impl Guest {
             thread_limit: 8,
             held_output_limit: HELD_LIMIT,
         };
-        let (mut host, mut port) = (host(directory.path()), FlatPort::default());
-        let mut kernel = Kernel::new(&launch(program), parameters, &mut host).unwrap();
-        kernel.enter(CORE, None, &mut port, &mut host);
+        let (host, mut port) = (host(directory.path()), FlatPort::default());
+        let mut kernel = Kernel::new(&launch(program), parameters, &host).unwrap();
+        kernel.enter(CORE, None, &mut port, &host);
         let verified = Checkpoint { kernel: kernel.clone(), port: port.clone() };
         Guest { kernel, port, host, verified, directory, next_string: DATA + DATA_SIZE / 2 }
     }
@@ -178,7 +178,7 @@ impl Guest {
         self.port.registers.gpr[V0] = number;
         self.port.registers.gpr[A0..A0 + 6].fill(0);
         self.port.registers.gpr[A0..][..arguments.len()].copy_from_slice(arguments);
-        self.kernel.enter(CORE, Some(Trap::Syscall), &mut self.port, &mut self.host);
+        self.kernel.enter(CORE, Some(Trap::Syscall), &mut self.port, &self.host);
     }
 
     /// Commits and enters the kernel for as long as it asks. Returns whether a thread then runs.
@@ -189,7 +189,7 @@ impl Guest {
                 Status::AwaitsCommit => self.commit(),
                 Status::Running if attention <= self.port.now || (!running && attention < Cycle::NEVER) => {
                     self.port.now = self.port.now.max(attention);
-                    self.kernel.enter(CORE, None, &mut self.port, &mut self.host);
+                    self.kernel.enter(CORE, None, &mut self.port, &self.host);
                 }
                 Status::Running => return running,
                 Status::Ended(_) => return false,
