@@ -56,10 +56,9 @@ pub fn merge(given: &ArgMatches) -> Result<Arguments, Error> {
     let arguments = parse(given)?;
     let Some(path) = &arguments.file else { return Ok(arguments) };
     let text = text::read(path).map_err(|error| {
-        Error::new(format!(
-            "cannot read the campaign file {}: {error}; a program goes after --",
-            path.display()
-        ))
+        let is_meant = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
+        let hint = if is_meant { "" } else { "; a program goes after --" };
+        Error::new(format!("cannot read the campaign file {}: {error}{hint}", path.display()))
     })?;
     let mut command = arguments::command();
     command.build();
@@ -95,7 +94,7 @@ struct File<'a> {
     program: Vec<OsString>,
 }
 
-impl File<'_> {
+impl<'a> File<'a> {
     fn read(&mut self) -> Result<(), String> {
         let table = DeTable::parse(self.text).map_err(|error| {
             let hint = "write key = value, with quotes around words, as in margin = \"1%\"";
@@ -137,29 +136,56 @@ impl File<'_> {
                 continue;
             }
             let written = self.written(value).unwrap_or_else(|| self.text[value.span()].to_owned());
-            Settings::default().set(&key, &written).map_err(|error| self.at(name.span().start, error))?;
+            Settings::default().set(&key, &written).map_err(|error| {
+                let problem = match self.option(&key).is_some() {
+                    true => format!("{key} is not a setting; put it above the [settings] line"),
+                    false => error.to_string(),
+                };
+                self.at(name.span().start, problem)
+            })?;
             self.options.push(format!("--set={key}={written}").into());
         }
         Ok(())
     }
 
-    fn read_option(&mut self, key: &str, value: &Spanned<DeValue<'_>>) -> Result<(), String> {
+    /// Those that a file can give, by key.
+    fn known(&self) -> impl Iterator<Item = (String, &'a Arg)> + use<'a> {
         let is_key = |option: &&Arg| !["file", "help", "unset_variables"].contains(&option.get_id().as_str());
-        let known: Vec<(String, &Arg)> =
-            self.command.get_arguments().filter(is_key).map(|option| (key_of(option), option)).collect();
+        self.command.get_arguments().filter(is_key).map(|option| (key_of(option), option))
+    }
+
+    fn option(&self, key: &str) -> Option<&'a Arg> {
+        self.known().find(|(name, _)| *name == key.replace('_', "-")).map(|(_, option)| option)
+    }
+
+    /// What to say of a key that names no option.
+    fn unknown(&self, key: &str) -> String {
+        if key == "settings"
+            || Settings::default().pairs().any(|(name, _)| name.split('.').next() == Some(key))
+        {
+            return "settings go under a [settings] line, after the other keys".to_owned();
+        }
+        let is_short = |option: &Arg| option.get_short().is_some_and(|short| key.chars().eq([short]));
+        let names: Vec<String> = self.known().map(|(name, _)| name).collect();
+        let meant = self.known().find(|(_, option)| is_short(option)).map_or_else(
+            || text::nearest(key, names.iter().map(String::as_str).chain(["settings", "version"])).to_owned(),
+            |(name, _)| name,
+        );
+        format!("a campaign has no key \"{key}\"; did you mean {meant}?")
+    }
+
+    fn read_option(&mut self, key: &str, value: &Spanned<DeValue<'_>>) -> Result<(), String> {
         if key == "version" {
             let written = self.written(value).unwrap_or_default();
-            return text::number(&written).filter(|version| (1..=VERSION).contains(version)).map(drop).ok_or_else(|| {
-                format!("this campaign is in format {written}, and this reptfd reads format {VERSION}; upgrade reptfd")
-            });
+            return match text::number(&written) {
+                Some(1..=VERSION) => Ok(()),
+                Some(2..) => Err(format!(
+                    "this campaign is in format {written}, and this reptfd reads format {VERSION}; upgrade reptfd"
+                )),
+                _ => Err(format!("that is not a version; write version = {VERSION}")),
+            };
         }
-        let Some(&(_, option)) = known.iter().find(|(name, _)| *name == key.replace('_', "-")) else {
-            let nearest = text::nearest(
-                key,
-                known.iter().map(|(name, _)| name.as_str()).chain(["settings", "version"]),
-            );
-            return Err(format!("a campaign has no key \"{key}\"; did you mean {nearest}?"));
-        };
+        let option = self.option(key).ok_or_else(|| self.unknown(key))?;
         let is_list = matches!(option.get_action(), ArgAction::Append);
         let values: Option<Vec<String>> = match value.get_ref() {
             DeValue::Array(items) if is_list => items.iter().map(|item| self.written(item)).collect(),
