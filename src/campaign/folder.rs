@@ -58,17 +58,12 @@ impl Folder {
         let damaged = |error: String| {
             cannot_read(&file, format!("{error}; restore it, or start again in a new folder"))
         };
-        let json: serde_json::Value =
+        store::require_known_format("campaign", path, &bytes, FORMAT)?;
+        let manifest: Manifest =
             serde_json::from_slice(&bytes).map_err(|error| damaged(error.to_string()))?;
-        if let Some(format) = json["format"].as_u64().filter(|&format| format > FORMAT) {
-            return Err(Error::new(format!(
-                "the campaign in {} is in format {format}, and this reptfd reads format {FORMAT}; upgrade reptfd",
-                path.display()
-            )));
-        }
-        let manifest: Manifest = serde_json::from_value(json).map_err(|error| damaged(error.to_string()))?;
         let Manifest { plan, golden_runs, .. } = &manifest;
-        if !plan.is_sound() || !golden_runs.iter().map(|survey| &survey.scheme).eq(&plan.schemes) {
+        let has_each_scheme = golden_runs.iter().map(|survey| &survey.scheme).eq(&plan.schemes);
+        if !(plan.is_sound() && has_each_scheme && golden_runs.iter().all(Survey::is_sound)) {
             return Err(damaged("its plan is impossible".to_owned()));
         }
         Ok(Folder { path: std::path::absolute(path).map_err(|error| cannot_read(path, error))?, manifest })
@@ -84,8 +79,9 @@ impl Folder {
         plan.comparison.compile()?;
         plan.guest.program_digest = program_digest(&plan, monitor)?;
         // A shard that starts beside us makes these only after the manifest.
-        let in_the_way =
-            [RESULTS, "trials.csv", "report.html"].into_iter().find(|name| path.join(name).exists());
+        let in_the_way = [RESULTS, "trials.csv", "report.html", "evaluation.json"]
+            .into_iter()
+            .find(|name| path.join(name).exists());
         if !Folder::exists(path) {
             if let Some(name) = in_the_way {
                 return Err(Error::new(format!(
@@ -215,26 +211,25 @@ impl Folder {
 }
 
 impl Results {
-    /// The trials of `shard` that are yet to be run.
-    pub fn pending(&self, plan: &Plan, shard: Shard) -> Vec<(Scheme, u64)> {
-        let is_done = |key: &(Scheme, u64)| {
-            self.trials.binary_search_by_key(key, |done| (done.scheme, done.trial)).is_ok()
-        };
-        let own = || (0..plan.trials).filter(move |&trial| shard.holds(trial));
-        plan.schemes
-            .iter()
-            .flat_map(|&scheme| own().map(move |trial| (scheme, trial)))
-            .filter(|key| !is_done(key))
-            .collect()
+    /// The numbers of the trials of `shard` that are yet to be run under `scheme`.
+    pub fn pending(&self, plan: &Plan, scheme: Scheme, shard: Shard) -> impl Iterator<Item = u64> + Clone {
+        shard.numbers(plan.trials).filter(move |&trial| {
+            self.trials.binary_search_by_key(&(scheme, trial), |done| (done.scheme, done.trial)).is_err()
+        })
+    }
+
+    /// How many trials of `shard` are yet to be run, under all schemes.
+    pub fn count_pending(&self, plan: &Plan, shard: Shard) -> u64 {
+        plan.schemes.iter().map(|&scheme| self.pending(plan, scheme, shard).count() as u64).sum()
     }
 
     /// Which of `count` shards have trials yet to be run.
     pub fn missing_shards(&self, plan: &Plan, count: u64) -> Vec<u64> {
-        let mut indices: Vec<u64> =
-            self.pending(plan, Shard::WHOLE).iter().map(|(_, trial)| trial % count).collect();
-        indices.sort_unstable();
-        indices.dedup();
-        indices
+        let lacks_some = |&index: &u64| {
+            let lacks = |&scheme| self.pending(plan, scheme, Shard { index, count }).next().is_some();
+            plan.schemes.iter().any(lacks)
+        };
+        (0..count.min(plan.trials)).filter(lacks_some).collect()
     }
 }
 

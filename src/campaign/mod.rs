@@ -17,14 +17,15 @@ mod statistics;
 pub mod store;
 mod survey;
 mod trial;
+pub mod workers;
 
 pub use compare::Comparison;
 pub use folder::{Folder, Results};
-pub use plan::{Guest, Plan, Weighting};
+pub use plan::{Guest, Plan, Weighting, changed_settings};
 pub use population::{Scope, sites_under};
 pub use runner::{Effort, run};
 pub use shard::Shard;
-pub use slurm::{Cluster, submit};
+pub use slurm::{Cluster, Submitted, submit};
 pub use statistics::{Interval, Tally, trials_for_margin};
 pub use trial::{Outcome, Trial};
 
@@ -49,8 +50,12 @@ pub trait Monitor: Sync {
 /// One word of a shell command.
 pub fn quote(word: &str) -> String {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"=,-_./:+".contains(&byte);
-    match shlex::try_quote(word) {
-        Ok(quoted) if word.is_empty() || !word.bytes().all(is_plain) => quoted.into_owned(),
-        _ => word.to_owned(),
+    if !word.is_empty() && word.bytes().all(is_plain) {
+        word.to_owned()
+    } else if !word.contains('\'') {
+        // shlex would cut a regular expression into pieces, at each ^ and backslash.
+        format!("'{word}'")
+    } else {
+        shlex::try_quote(word).map_or_else(|_| word.to_owned(), Into::into)
     }
 }

@@ -73,7 +73,7 @@ impl Advice {
     /// Loosens the comparison by one step. Returns false if nothing can help.
     fn allow(&mut self, difference: &Difference<'_>) -> Result<bool, Error> {
         let is_text = |bytes: &[u8]| !bytes.contains(&0) && str::from_utf8(bytes).is_ok();
-        let before = self.options.len();
+        let before = self.options.clone();
         match *difference {
             Difference::Status(..) | Difference::Overflow => {}
             Difference::Contents { file, golden, other } if file.is_none() || is_text(golden) => {
@@ -89,7 +89,7 @@ impl Advice {
             }
             Difference::Contents { file: None, .. } => {}
         }
-        Ok(self.options.len() != before)
+        Ok(self.options != before)
     }
 
     fn allow_lines(&mut self, golden: &[&[u8]], other: &[&[u8]]) {
@@ -116,10 +116,7 @@ impl Advice {
         {
             let exponent = apart.max(f64::EPSILON).log10().ceil() as i32 + 1;
             self.comparison.tolerance = Some(10f64.powi(exponent));
-            self.options
-                .iter_mut()
-                .filter(|option| option.starts_with("--tolerance"))
-                .for_each(String::clear);
+            self.options.retain(|option| !option.starts_with("--tolerance"));
             self.advise(format!("--tolerance 1e{exponent}"));
         } else {
             let pattern = pattern_for(&String::from_utf8_lossy(first));

@@ -70,14 +70,19 @@ pub(super) fn as_text(word: impl AsRef<OsStr>) -> Result<String, Error> {
     word.to_str().map(str::to_owned).ok_or_else(unfit)
 }
 
+/// Those that are not the default, as `--set` takes them.
+pub fn changed_settings(settings: &Settings) -> BTreeMap<String, String> {
+    let defaults = Settings::default();
+    let changed = settings.pairs().zip(defaults.pairs()).filter(|(ours, default)| ours != default);
+    changed.map(|((key, value), _)| (key.into(), value.trim_matches('"').into())).collect()
+}
+
 impl Guest {
     /// `job`, started in the current directory.
     pub fn new(job: &Job, stdin: &[u8]) -> Result<Guest, Error> {
         let directory = std::env::current_dir()
             .map_err(|error| Error::new(format!("cannot find the current directory: {error}")))?;
         let Launch { program, arguments, environment, sysroot, stack_size } = &job.launch;
-        let defaults = Settings::default();
-        let changed = job.settings.pairs().zip(defaults.pairs()).filter(|(ours, default)| ours != default);
         Ok(Guest {
             directory: as_text(directory)?,
             program: as_text(program)?,
@@ -89,7 +94,7 @@ impl Guest {
             stack_size: *stack_size,
             cores: job.cores,
             seed: job.seed,
-            settings: changed.map(|((key, value), _)| (key.into(), value.trim_matches('"').into())).collect(),
+            settings: changed_settings(&job.settings),
         })
     }
 
@@ -126,7 +131,7 @@ impl Guest {
 }
 
 impl Plan {
-    /// Far more than any confidence interval needs, and few enough to list in memory.
+    /// Far more than any confidence interval needs.
     pub const TRIAL_LIMIT: u64 = 10_000_000;
 
     /// Whether a plan that was read from a file is one that the options could have given.

@@ -13,8 +13,9 @@ pub struct Shard {
 impl Shard {
     pub const WHOLE: Shard = Shard { index: 0, count: 1 };
 
-    pub fn holds(self, trial: u64) -> bool {
-        trial % self.count == self.index
+    /// Its trials' numbers, out of `trials`.
+    pub fn numbers(self, trials: u64) -> impl Iterator<Item = u64> + Clone {
+        (self.index..trials).step_by(self.count as usize)
     }
 
     pub(super) fn file_name(self) -> String {

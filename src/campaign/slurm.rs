@@ -1,7 +1,7 @@
 //! Submits a campaign's missing shards as a Slurm job array, and a job that reports after it.
 //!
 //! A job is told only the folder, which has the plan. So nothing of the guest's passes through a
-//! shell, and a shard that is run again is the same shard.
+//! shell, and a shard that is requeued or submitted again goes on from where it was.
 
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -12,22 +12,39 @@ use super::{Effort, Folder, Shard, quote};
 use crate::cpu::EngineKind;
 use crate::machine::Error;
 
+/// Slurm refuses an `--array` of over 4,096 bytes. This leaves room for a throttle.
+const LIST_LIMIT: usize = 4000;
+
 /// What is passed on to sbatch.
 pub struct Cluster {
-    pub partition: Option<String>,
-    pub time: Option<String>,
-    pub account: Option<String>,
-    pub others: Vec<String>,
+    /// For both jobs.
+    options: Vec<String>,
+    /// The `%N` that limits how many shards run at once, or nothing.
+    throttle: String,
 }
 
-/// Submits `indices` of `count` shards, and returns the ids of the array and of the report's job.
+pub struct Submitted {
+    /// The array's indices.
+    pub shards: String,
+    pub array: u64,
+    pub report: u64,
+}
+
+/// A job that Slurm has accepted.
+struct Queued {
+    id: u64,
+    /// Where that id holds, if sbatch had clusters to choose from.
+    cluster: Option<String>,
+}
+
+/// Submits `indices` of `count` shards.
 pub fn submit(
     folder: &Folder,
     indices: &[u64],
     count: u64,
     effort: Effort,
     cluster: &Cluster,
-) -> Result<(String, String), Error> {
+) -> Result<Submitted, Error> {
     let program = std::env::current_exe()
         .map_err(|error| Error::new(format!("cannot find reptfd's own file to give to Slurm: {error}")))?;
     let (program, out) = (quote(&as_text(program)?), quote(&as_text(folder.path())?));
@@ -40,54 +57,84 @@ pub fn submit(
     );
     shard += if effort.shortcuts { "" } else { " --no-shortcuts" };
     shard += if effort.engine == EngineKind::Interpreter { " --engine interpreter" } else { "" };
+    let shards = array_of(indices);
     let logs = as_text(&scripts)?;
+    shard += &format!(" >>{}/shard-\"$SLURM_ARRAY_TASK_ID\".log 2>&1", quote(&logs));
     let options = [
-        format!("--array={}", Shard::list(indices)),
+        format!("--array={shards}{}", cluster.throttle),
         format!("--cpus-per-task={}", effort.jobs),
         log_option(&logs, "shard-%a.log"),
     ];
-    let array = cluster.sbatch(&scripts, "shard", &shard, &options)?;
+    let Queued { id: array, cluster: chosen } = cluster.sbatch(&scripts, "shard", &shard, &options)?;
     folder.announce(Shard { index: indices[0], count })?;
 
     // After any ending, so that the report names the shards that failed.
-    let options = [format!("--dependency=afterany:{array}"), log_option(&logs, "report.log")];
-    let report = cluster.sbatch(&scripts, "report", &format!("{program} report {out}"), &options).map_err(
-        |error| {
-            Error::new(format!(
-                "{error}\nThe shards are queued as job {array}; when they end, run: reptfd report {out}"
-            ))
-        },
-    )?;
-    Ok((array, report))
+    let mut options = vec![format!("--dependency=afterany:{array}"), log_option(&logs, "report.log")];
+    options.extend(chosen.map(|name| format!("--clusters={name}")));
+    let report = format!("{program} report {out} >>{}/report.log 2>&1", quote(&logs));
+    let report = cluster.sbatch(&scripts, "report", &report, &options).map_err(|error| {
+        Error::new(format!(
+            "{error}\nThe shards are queued as job {array}; when they end, run: reptfd report {out}"
+        ))
+    })?;
+    Ok(Submitted { shards, array, report: report.id })
 }
 
-/// sbatch reads the whole path as a pattern, in which a backslash turns every `%` off.
+/// Adds what Slurm itself says, such as that time ran out, to the log that a job writes.
+///
+/// sbatch reads the whole path as a pattern, even the working directory before a relative one. No
+/// way of writing a backslash in a pattern holds in every version.
 fn log_option(directory: &str, pattern: &str) -> String {
     match directory.contains('\\') {
-        true => format!("--output={}/{}", directory.replace('\\', "\\\\"), pattern.replace("-%a", "s")),
+        true => "--output=/dev/null".to_owned(),
         false => format!("--output={}/{pattern}", directory.replace('%', "%%")),
     }
 }
 
+/// A list that is too long takes in the finished shards between, which end at once.
+fn array_of(indices: &[u64]) -> String {
+    match (Shard::list(indices), indices) {
+        (list, [first, .., last]) if list.len() > LIST_LIMIT => format!("{first}-{last}"),
+        (list, _) => list,
+    }
+}
+
 impl Cluster {
-    /// Returns the job's id.
+    /// Of an `--array` among the user's options only the throttle is kept: the indices are ours, and
+    /// the report is one job. `--quiet` is left out, since it would hide the jobs' ids.
+    pub fn new(options: impl IntoIterator<Item = String>) -> Cluster {
+        let mut cluster = Cluster { options: Vec::new(), throttle: String::new() };
+        let mut options = options.into_iter();
+        while let Some(option) = options.next() {
+            let array = match &*option {
+                "--quiet" | "-Q" => continue,
+                "--array" | "-a" => options.next(),
+                _ => option.strip_prefix("--array=").or(option.strip_prefix("-a")).map(str::to_owned),
+            };
+            match array {
+                Some(array) => cluster.throttle = array.find('%').map_or("", |at| &array[at..]).to_owned(),
+                None => cluster.options.push(option),
+            }
+        }
+        cluster
+    }
+
     fn sbatch(
         &self,
         directory: &Path,
         name: &str,
         command: &str,
         options: &[String],
-    ) -> Result<String, Error> {
+    ) -> Result<Queued, Error> {
         let script = directory.join(format!("{name}.sh"));
         store::replace(&script, format!("#!/bin/sh\nexec {command}\n").as_bytes())?;
-        let named = [("partition", &self.partition), ("time", &self.time), ("account", &self.account)];
         let output = Command::new("sbatch")
             .args(["--parsable", "--open-mode=append", &format!("--job-name=reptfd-{name}")])
-            .args(named.iter().filter_map(|(option, value)| Some(format!("--{option}={}", value.as_ref()?))))
-            .args(&self.others)
+            .args(&self.options)
             .args(options)
             .arg("--chdir")
             .args([directory, &script])
+            .env_remove("SBATCH_ARRAY_INX")
             .stdin(Stdio::null())
             .output()
             .map_err(|error| {
@@ -95,20 +142,49 @@ impl Cluster {
                     "cannot run sbatch: {error}; use --slurm on a cluster's login node, or --shard by hand"
                 ))
             })?;
-        // The last line is the id, and on some clusters a semicolon and the cluster's name.
-        let printed = String::from_utf8_lossy(&output.stdout);
-        let id = printed
-            .lines()
-            .last()
-            .and_then(|line| line.trim().split(';').next())
-            .filter(|id| id.parse::<u64>().is_ok());
-        id.filter(|_| output.status.success()).map(str::to_owned).ok_or_else(|| {
-            let said = String::from_utf8_lossy(&output.stderr);
-            let remedy = match said.contains("job array") {
-                true => "--shards must not exceed MaxArraySize in `scontrol show config`",
-                false => "check --partition, --time, --account and --sbatch",
-            };
-            Error::new(format!("sbatch refused the {name} job; {remedy}:\n{}", said.trim_end()))
-        })
+        let said = String::from_utf8_lossy(&output.stderr);
+        // An id means that the job was accepted: under --wait, the exit status is the job's own.
+        if let Some(queued) = Queued::parse(&String::from_utf8_lossy(&output.stdout)) {
+            said.lines().for_each(|line| log::warn!("{line}"));
+            return Ok(queued);
+        }
+        let problem = if output.status.success() {
+            format!("gave no id for the {name} job; unless this was --test-only, look for it in squeue")
+        } else if said.contains("job array") {
+            format!(
+                "refused the {name} job; --shards must not exceed MaxArraySize or max_array_tasks in \
+                 `scontrol show config`"
+            )
+        } else {
+            format!("refused the {name} job; check --partition, --time, --account and --sbatch")
+        };
+        Err(Error::new(format!("sbatch {problem}:\n{}", said.trim_end())))
+    }
+}
+
+impl Queued {
+    /// The last line is `ID` or `ID;CLUSTER`. A site's plugins may print others before it.
+    fn parse(printed: &str) -> Option<Queued> {
+        let mut fields = printed.lines().last()?.trim().split(';');
+        Some(Queued { id: fields.next()?.parse().ok()?, cluster: fields.next().map(str::to_owned) })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn scattered_shards_fit_in_an_array() {
+        assert_eq!(array_of(&[0, 3, 4, 5]), "0,3-5");
+        assert_eq!(array_of(&(1..4000).step_by(2).collect::<Vec<_>>()), "1-3999");
+    }
+
+    #[test]
+    fn only_the_throttle_of_an_array_is_kept() {
+        for array in ["--array=%4", "--array=0-31%4", "--array 0-31%4", "-a0-31%4", "-a 0-31%4"] {
+            let cluster = Cluster::new(format!("--mem=2G {array} -A lab").split(' ').map(String::from));
+            assert_eq!((&*cluster.options.join(" "), &*cluster.throttle), ("--mem=2G -A lab", "%4"));
+        }
     }
 }

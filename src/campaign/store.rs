@@ -8,6 +8,7 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::marker::PhantomData;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
@@ -30,11 +31,24 @@ pub fn cannot_read(path: &Path, error: impl std::fmt::Display) -> Error {
     Error::new(format!("cannot read {}: {error}", path.display()))
 }
 
-/// Records that are appended as they come.
+/// Refuses a folder whose `manifest` is in a later format than `known`. `kind` is what it holds.
+pub fn require_known_format(kind: &str, folder: &Path, manifest: &[u8], known: u64) -> Result<(), Error> {
+    let json: serde_json::Value = serde_json::from_slice(manifest).unwrap_or_default();
+    match json["format"].as_u64() {
+        Some(format) if format > known => Err(Error::new(format!(
+            "the {kind} in {} is in format {format}, and this reptfd reads format {known}; upgrade reptfd",
+            folder.display()
+        ))),
+        _ => Ok(()),
+    }
+}
+
+/// Records that are appended as they come, from any thread.
 pub struct Journal<T> {
     path: PathBuf,
     file: File,
-    synced: Instant,
+    /// Held while a record is written.
+    synced: Mutex<Instant>,
     records: PhantomData<fn(T)>,
 }
 
@@ -57,15 +71,16 @@ impl<T: Serialize + DeserializeOwned> Journal<T> {
         if last != [b'\n'] {
             file.write_all(b"\n").map_err(failed)?;
         }
-        Ok(Journal { path: path.into(), file, synced: Instant::now(), records: PhantomData })
+        Ok(Journal { path: path.into(), file, synced: Instant::now().into(), records: PhantomData })
     }
 
-    pub fn append(&mut self, record: &T) -> Result<(), Error> {
+    pub fn append(&self, record: &T) -> Result<(), Error> {
         let mut line = serde_json::to_vec(record).map_err(|error| cannot_write(&self.path, error.into()))?;
         line.push(b'\n');
-        self.file.write_all(&line).map_err(|error| cannot_write(&self.path, error))?;
-        if self.synced.elapsed() >= SYNC_INTERVAL {
-            self.synced = Instant::now();
+        let mut synced = self.synced.lock().expect("appending does not panic");
+        (&self.file).write_all(&line).map_err(|error| cannot_write(&self.path, error))?;
+        if synced.elapsed() >= SYNC_INTERVAL {
+            *synced = Instant::now();
             self.file.sync_data().map_err(|error| cannot_write(&self.path, error))?;
         }
         Ok(())

@@ -38,6 +38,13 @@ pub struct Survey {
     pub bits: BTreeMap<Site, u64>,
 }
 
+impl Survey {
+    /// Whether one that was read from a file has weights that can be drawn from.
+    pub(super) fn is_sound(&self) -> bool {
+        self.bits.values().all(|&bits| bits <= u64::MAX / Site::all().count() as u64)
+    }
+}
+
 /// A plan, with what it takes to run its guest.
 pub struct Workload<'a> {
     pub plan: &'a Plan,

@@ -7,15 +7,11 @@ use clap::Args;
 
 use super::options::MachineOptions;
 use super::progress::Progress;
-use super::{print, say};
-use crate::campaign::Monitor;
+use super::{report, say};
+use crate::campaign::{Monitor, workers};
 use crate::evaluate::{self, Design, Folder, Suite, SweepRequest};
 use crate::machine::{Error, Region};
-use crate::report::evaluation::Report;
 use crate::settings::Settings;
-
-/// The exit status of a report that lacks some runs.
-const INCOMPLETE: u8 = 1;
 
 /// As a shell gives it for Ctrl-C.
 const INTERRUPTED: u8 = 130;
@@ -89,10 +85,10 @@ pub fn main(arguments: &Arguments) -> Result<u8, Error> {
     let (folder, journal) = Folder::prepare(&arguments.out, plan)?;
     let (results, total) = (folder.results()?, tasks.len());
     tasks.retain(|task| !results.has(&task.id));
+    let jobs = workers::count(arguments.jobs);
     let (progress, started, done) = (Progress::new(arguments.quiet), Instant::now(), total - tasks.len());
     progress.count(done as u64, total as u64);
-    let processors = || std::thread::available_parallelism().map_or(1, usize::from);
-    let ran = evaluate::run(&tasks, journal, arguments.jobs.map_or_else(processors, usize::from), &progress);
+    let ran = evaluate::run(&tasks, journal, jobs, &progress);
     progress.clear();
     if ran.is_err() && progress.is_interrupted() {
         say("interrupted; finished runs are kept, and the same command resumes");
@@ -103,25 +99,5 @@ pub fn main(arguments: &Arguments) -> Result<u8, Error> {
         let seconds = started.elapsed().as_secs_f64();
         say(format!("made {} runs in {seconds:.1} s; {done} were done before", tasks.len()));
     }
-    write_report(&folder, arguments.quiet)
-}
-
-pub fn write_report(folder: &Folder, quiet: bool) -> Result<u8, Error> {
-    let report = Report { plan: folder.plan(), results: &folder.results()? };
-    let sheet = folder.publish("results.csv", &report.results_csv())?;
-    folder.publish("cores.csv", &report.cores_csv())?;
-    for (name, svg) in report.chart_files() {
-        folder.publish(&format!("charts/{name}"), svg.as_bytes())?;
-    }
-    let page = folder.publish("report.html", report.html().as_bytes())?;
-    if !quiet {
-        print(&report.summary())?;
-        say(format!(
-            "wrote {} and {}, with cores.csv and charts/ beside them",
-            page.display(),
-            sheet.display()
-        ));
-    }
-    report.regionless().into_iter().for_each(|warning| log::warn!("{warning}"));
-    Ok(report.missing().map(say).map_or(0, |()| INCOMPLETE))
+    report::write_evaluation(&folder, arguments.quiet)
 }

@@ -1,16 +1,14 @@
-//! `reptfd report`.
+//! `reptfd report`, which is also how a campaign and an evaluation end.
 
 use std::path::PathBuf;
 
 use clap::Args;
 
 use super::{print, say};
-use crate::campaign::Folder;
-use crate::evaluate;
 use crate::machine::Error;
-use crate::report::campaign::Report;
+use crate::{campaign, evaluate, report};
 
-/// The exit status of a report that lacks some trials.
+/// The exit status of a report that lacks some trials or runs.
 const INCOMPLETE: u8 = 1;
 
 #[derive(Args)]
@@ -22,13 +20,13 @@ pub struct Arguments {
 
 pub fn main(arguments: &Arguments) -> Result<u8, Error> {
     if evaluate::Folder::exists(&arguments.folder) {
-        return super::evaluate::write_report(&evaluate::Folder::open(&arguments.folder)?, false);
+        return write_evaluation(&evaluate::Folder::open(&arguments.folder)?, false);
     }
-    write(&Folder::open(&arguments.folder)?, false)
+    write_campaign(&campaign::Folder::open(&arguments.folder)?, false)
 }
 
-pub fn write(folder: &Folder, quiet: bool) -> Result<u8, Error> {
-    let report = Report { folder, results: &folder.results()? };
+pub fn write_campaign(folder: &campaign::Folder, quiet: bool) -> Result<u8, Error> {
+    let report = report::campaign::Report { folder, results: &folder.results()? };
     if !quiet {
         print(&report.summary())?;
     }
@@ -37,5 +35,25 @@ pub fn write(folder: &Folder, quiet: bool) -> Result<u8, Error> {
     if !quiet {
         say(format!("wrote {} and {}", page.display(), sheet.display()));
     }
+    Ok(report.missing().map(say).map_or(0, |()| INCOMPLETE))
+}
+
+pub fn write_evaluation(folder: &evaluate::Folder, quiet: bool) -> Result<u8, Error> {
+    let report = report::evaluation::Report { plan: folder.plan(), results: &folder.results()? };
+    let sheet = folder.publish("results.csv", &report.results_csv())?;
+    folder.publish("cores.csv", &report.cores_csv())?;
+    for (name, svg) in report.chart_files() {
+        folder.publish(&format!("charts/{name}"), svg.as_bytes())?;
+    }
+    let page = folder.publish("report.html", report.html().as_bytes())?;
+    if !quiet {
+        print(&report.summary())?;
+        say(format!(
+            "wrote {} and {}, with cores.csv and charts/ beside them",
+            page.display(),
+            sheet.display()
+        ));
+    }
+    report.regionless().into_iter().for_each(|warning| log::warn!("{warning}"));
     Ok(report.missing().map(say).map_or(0, |()| INCOMPLETE))
 }

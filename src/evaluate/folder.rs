@@ -52,7 +52,7 @@ impl Folder {
             )
         };
         let bytes = fs::read(&file).map_err(|error| cannot_read(&file, error))?;
-        require_known_format(path, &bytes)?;
+        store::require_known_format("evaluation", path, &bytes, FORMAT)?;
         let Manifest { plan, .. } = serde_json::from_slice(&bytes).map_err(|error| damaged(&error))?;
         if plan.points.is_empty() || plan.seeds.is_empty() {
             return Err(damaged(&"its plan is empty"));
@@ -63,7 +63,7 @@ impl Folder {
     /// Makes `plan` the folder's, and takes its journal, which one process has at a time.
     pub fn prepare(path: &Path, plan: Plan) -> Result<(Folder, Journal<Run>), Error> {
         if let Ok(bytes) = fs::read(path.join(MANIFEST)) {
-            require_known_format(path, &bytes)?;
+            store::require_known_format("evaluation", path, &bytes, FORMAT)?;
         } else if let Some(name) = ["report.html", "results.csv", "cores.csv", "charts", "campaign.json"]
             .into_iter()
             .find(|name| path.join(name).exists())
@@ -93,17 +93,6 @@ impl Folder {
         let path = self.path.join(name);
         path.parent().map_or(Ok(()), fs::create_dir_all).map_err(|error| cannot_write(&path, error))?;
         store::replace(&path, contents).map(|()| path)
-    }
-}
-
-fn require_known_format(path: &Path, manifest: &[u8]) -> Result<(), Error> {
-    let json: serde_json::Value = serde_json::from_slice(manifest).unwrap_or_default();
-    match json["format"].as_u64() {
-        Some(format) if format > FORMAT => Err(Error::new(format!(
-            "the evaluation in {} is in format {format}, and this reptfd reads format {FORMAT}; upgrade reptfd",
-            path.display()
-        ))),
-        _ => Ok(()),
     }
 }
 

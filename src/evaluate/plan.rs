@@ -1,6 +1,7 @@
 //! From a suite and its sweeps to the runs that they need.
 
-use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsString;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -12,10 +13,9 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::Suite;
 use super::suite::Program;
-use crate::campaign::quote;
+use crate::campaign::{changed_settings, quote};
 use crate::chip::Cam;
 use crate::machine::{Error, Job, Mode, Region};
-use crate::settings::Settings;
 use crate::text;
 use crate::units::CoreId;
 
@@ -142,10 +142,16 @@ impl Design<'_> {
 
         let seeds: Vec<u64> = (0..self.seeds).map(|index| self.base.seed.wrapping_add(index)).collect();
         let (mut points, mut tasks) = (Vec::new(), Vec::new());
+        // Inputs can be large, so machines with as many cores share theirs.
+        let mut guests_by_cores: BTreeMap<usize, Vec<Guest<'_>>> = BTreeMap::new();
         for (sweep, value, machine) in machines {
-            let guests =
-                self.suite.programs.iter().map(|program| Guest::find(program, self.root, machine.cores));
-            let guests: Vec<Guest<'_>> = guests.collect::<Result<_, _>>()?;
+            let find = |program| Guest::find(program, self.root, machine.cores);
+            let guests: &[Guest<'_>] = match guests_by_cores.entry(machine.cores) {
+                Entry::Occupied(found) => found.into_mut(),
+                Entry::Vacant(new) => {
+                    new.insert(self.suite.programs.iter().map(find).collect::<Result<_, _>>()?)
+                }
+            };
             let mut trials = Vec::new();
             for (&seed, guest) in seeds.iter().flat_map(|seed| guests.iter().map(move |guest| (seed, guest)))
             {
@@ -162,12 +168,12 @@ impl Design<'_> {
                 value: value.to_owned(),
                 cores: machine.cores,
                 quantum: machine.settings.quantum,
-                settings: changed(&machine.settings),
+                settings: changed_settings(&machine.settings),
                 storage_bits: Cam::storage_bits(&machine.settings),
                 trials,
             });
         }
-        let mut seen = std::collections::HashSet::new();
+        let mut seen = HashSet::new();
         tasks.retain(|task| seen.insert(task.id.clone()));
         let programs =
             self.suite.programs.iter().map(|program| Listed::of(program, self.base.cores)).collect();
@@ -194,12 +200,6 @@ impl Design<'_> {
         settings.check().map_err(|error| error.to_string())?;
         Ok(job)
     }
-}
-
-fn changed(settings: &Settings) -> BTreeMap<String, String> {
-    let defaults = Settings::default();
-    let changed = settings.pairs().zip(defaults.pairs()).filter(|(ours, default)| ours != default);
-    changed.map(|((key, value), _)| (key.into(), value.trim_matches('"').into())).collect()
 }
 
 impl Listed {
@@ -241,7 +241,7 @@ impl Guest<'_> {
     }
 
     fn task(&self, mut job: Job) -> Task {
-        let mut settings = changed(&job.settings);
+        let mut settings = changed_settings(&job.settings);
         if job.mode == Mode::Timed {
             settings.retain(|key, _| !PROTECTION_KEYS.iter().any(|start| key.starts_with(start)));
         }

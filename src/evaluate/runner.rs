@@ -1,14 +1,12 @@
 //! Makes the runs that a folder lacks, on several threads.
 
 use std::collections::HashSet;
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::thread;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::folder::Run;
 use super::plan::Task;
-use crate::campaign::Monitor;
 use crate::campaign::store::Journal;
+use crate::campaign::{Monitor, workers};
 use crate::linux::Host;
 use crate::machine::{Ending, Error, Machine, Meter, Mode};
 
@@ -20,27 +18,18 @@ pub fn check_programs(tasks: &[Task]) -> Result<(), Error> {
 
 /// The first run to fail stops the others.
 pub fn run(tasks: &[Task], journal: Journal<Run>, jobs: usize, monitor: &dyn Monitor) -> Result<(), Error> {
-    let (journal, next, failed) = (Mutex::new(journal), AtomicUsize::new(0), AtomicBool::new(false));
-    let work = || -> Result<(), Error> {
-        while let Some(task) = tasks.get(next.fetch_add(1, Ordering::Relaxed)) {
-            monitor.stage(&task.program);
-            let Some(run) = task.run(|| monitor.is_interrupted() || failed.load(Ordering::Relaxed))? else {
-                return monitor.check();
-            };
-            journal.lock().expect("appending does not panic").append(&run)?;
-            monitor.advance();
+    let failed = AtomicBool::new(false);
+    let make = |task: &Task| {
+        monitor.stage(&task.program);
+        match task.run(|| monitor.is_interrupted() || failed.load(Ordering::Relaxed))? {
+            Some(run) => journal.append(&run).map(|()| monitor.advance()),
+            None => monitor.check(),
         }
-        Ok(())
     };
-    let work = || work().inspect_err(|_| failed.store(true, Ordering::Relaxed));
-    thread::scope(|scope| {
-        // If the host refuses a thread, the others do its share.
-        let spawn = |_| thread::Builder::new().spawn_scoped(scope, work).ok();
-        let helpers: Vec<_> = (1..jobs.min(tasks.len())).filter_map(spawn).collect();
-        let joined = |helper: thread::ScopedJoinHandle<'_, _>| helper.join().expect("a run does not panic");
-        work().and(helpers.into_iter().try_for_each(joined))
+    workers::share(tasks.iter(), jobs, || {
+        |task| make(task).inspect_err(|_| failed.store(true, Ordering::Relaxed))
     })?;
-    journal.into_inner().expect("appending does not panic").finish()
+    journal.finish()
 }
 
 impl Task {

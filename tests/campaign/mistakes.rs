@@ -39,6 +39,13 @@ fn impossible_campaigns_are_refused() {
     assert_refused(&mut lab.campaign("-n 1 --out . -- ./guest"), &["has trials.csv but no campaign"]);
 }
 
+#[test]
+fn options_that_cannot_be_followed_get_a_warning() {
+    let lab = Lab::with("campaign/filter");
+    let output = finish(&mut lab.campaign("-n 2 --jobs 65535 --shards 4 --out out -- ./guest"));
+    assert_says(&output, 0, &["--jobs 65535 is far more", "--shards does nothing without --slurm", "ran 2 "]);
+}
+
 const FILE: &str = r#"version = 1
 command = ["./guest", "two words", "--flag"]
 trials = 6
@@ -86,6 +93,10 @@ fn a_mistake_in_a_file_gets_its_line() {
         ("\"from-file\"", "from-file", ["line 8", "quotes"]),
         ("l2.size", "l2.sise", ["line 13", "did you mean l2.size?"]),
         ("version = 1", "novelty = 1\nversion = 2", ["line 2", "upgrade reptfd"]),
+        ("version = 1", "version = 0", ["line 1", "write version = 1"]),
+        ("trials", "n", ["line 3", "did you mean trials?"]),
+        ("[settings]\n", "\n", ["line 12", "under a [settings] line"]),
+        ("segment", "seed", ["line 12", "above the [settings] line"]),
     ] {
         fs::write(lab.path("plan.toml"), FILE.replace(right, wrong)).unwrap();
         assert_refused(&mut lab.reptfd("campaign plan.toml"), &phrases);

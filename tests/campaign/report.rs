@@ -46,6 +46,7 @@ fn a_folder_in_format_1_is_read_and_a_newer_one_is_refused() {
             "is in format 2, and this reptfd reads format 1",
         ),
         (manifest.replace("\"trials\": 6", "\"trials\": 60000000000"), "its plan is impossible"),
+        (manifest.replace("\"bits\": {}", &format!("\"bits\": {{\"pc\": {}}}", u64::MAX)), "is impossible"),
         (manifest[..100].to_owned(), "start again in a new folder"),
     ] {
         fs::write(out.path().join("campaign.json"), changed).unwrap();

@@ -111,7 +111,8 @@ impl Slurm {
     }
 
     fn drain(&self) {
-        self.wait_until(|| self.ask("squeue", &["--noheader"]).is_empty());
+        // An squeue that fails prints no jobs either.
+        self.wait_until(|| self.ask("squeue", &["--format=%i"]).trim() == "JOBID");
     }
 }
 
@@ -169,12 +170,65 @@ fn an_array_gives_the_local_result_and_only_a_missing_shard_is_run_again() {
     let runs = |shard| {
         fs::read_to_string(lab.path(out).join(format!("slurm/shard-{shard}.log")))
             .unwrap()
-            .matches("ran ")
+            .matches("reptfd: ran ")
             .count()
     };
     assert_eq!([0, 1, 2].map(runs), [1, 2, 1]);
 
-    assert_says(&campaign(&format!("{cluster} --shards 1"), "back\\slash %a"), 0, &[]);
+    let odd = "back\\slash %a";
+    assert_says(&campaign(&format!("{cluster} --shards 2"), odd), 0, &[]);
     slurm.drain();
-    assert_eq!(without_commands("back\\slash %a"), without_commands("local"));
+    assert_eq!(without_commands(odd), without_commands("local"));
+    assert!(
+        ["shard-0", "shard-1", "report"]
+            .iter()
+            .all(|log| lab.path(odd).join(format!("slurm/{log}.log")).exists())
+    );
+}
+
+#[test]
+fn options_for_sbatch_leave_one_array_and_one_report() {
+    let (slurm, lab) = (Slurm::start(), Lab::with("campaign/filter"));
+    let submit = |options: &str| {
+        let mut command = lab
+            .campaign(&format!("-n 8 --out out --slurm --partition trials --shards 8 {options} -- ./guest"));
+        finish(slurm.configure(&mut command).env("SBATCH_ARRAY_INX", "0-2"))
+    };
+    assert_says(&submit("--sbatch=--test-only"), 125, &["gave no id", "to start at"]);
+    // As many shards as MaxArraySize.
+    assert_says(&submit("--sbatch=--hold --sbatch=--quiet --sbatch=--array=0-3%2"), 0, &["shards 0-7 of 8"]);
+    let queue = slurm.ask("squeue", &["--noheader", "--sort=j", "--format=%j %K"]);
+    assert_eq!(queue, "reptfd-report N/A\nreptfd-shard 0-7%2\n");
+}
+
+/// Slurm ends a job at its time limit with the same signals, but a limit is a minute at least.
+#[test]
+fn a_shard_that_is_ended_keeps_its_trials_and_is_reported() {
+    let (slurm, lab) = (Slurm::start(), Lab::with("campaign/filter"));
+    let plan = "-n 1000000 --out out --slurm --partition trials --shards 1 -- ./guest";
+    succeed(slurm.configure(&mut lab.campaign(plan)));
+    let read = |name: &str| fs::read_to_string(lab.path("out").join(name)).unwrap();
+    slurm.wait_until(|| read("results/0-of-1.jsonl").contains('\n'));
+    slurm.ask("scancel", &["--name=reptfd-shard"]);
+    slurm.drain();
+    assert!(read("slurm/shard-0.log").contains("CANCELLED"));
+    assert!(read("slurm/report.log").contains("of 1,000,000 trials are missing"));
+    assert!(!lab.rows("out").is_empty());
+}
+
+/// Several clusters need an accounting database, so a script stands in for sbatch.
+#[test]
+fn the_report_follows_the_array_to_its_cluster() {
+    let lab = Lab::with("campaign/filter");
+    // It exits as `sbatch --wait` does for a job that failed.
+    let script = "#!/bin/sh\necho \"$*\" >> calls; echo 'sbatch: low on hours' >&2; echo '41;east'; exit 1\n";
+    // A file that this process had open for writing could be busy in another test's child.
+    succeed(shell("printf %s \"$0\" > sbatch; /bin/chmod +x sbatch").arg(script).current_dir(lab.path("")));
+    let mut command =
+        lab.campaign("-n 2 --out out --slurm --sbatch=--clusters=east,west --sbatch=--wait -- ./guest");
+    assert_says(&finish(command.env("PATH", lab.path(""))), 0, &["as job 41", "low on hours"]);
+    let calls = fs::read_to_string(lab.path("calls")).unwrap();
+    let report = calls.lines().nth(1).unwrap();
+    assert!(report.contains("--dependency=afterany:41 "), "{report}");
+    assert_eq!(report.split(' ').rfind(|word| word.starts_with("--clusters")), Some("--clusters=east"));
 }

@@ -116,13 +116,13 @@ pub struct Arguments {
     /// With --slurm: passed to sbatch
     #[arg(long, value_name = "NAME", help_heading = RUNNING)]
     pub partition: Option<String>,
-    /// With --slurm: passed to sbatch, as the limit for each job
+    /// With --slurm: passed to sbatch, as the limit for each job; a plain number is minutes
     #[arg(long, value_name = "TIME", help_heading = RUNNING)]
     pub time: Option<String>,
     /// With --slurm: passed to sbatch
     #[arg(long, value_name = "NAME", help_heading = RUNNING)]
     pub account: Option<String>,
-    /// With --slurm: any other option for sbatch, such as --sbatch=--mem=2G; repeatable
+    /// With --slurm: any other option for sbatch, such as --sbatch=--mem=2G or --sbatch=--array=%4; repeatable
     #[arg(long, value_name = "OPTION", allow_hyphen_values = true, help_heading = RUNNING)]
     pub sbatch: Vec<String>,
 }
@@ -166,6 +166,14 @@ pub fn command() -> Command {
 
 pub fn is_given(matches: &ArgMatches, option: &Arg) -> bool {
     matches.value_source(option.get_id().as_str()) == Some(ValueSource::CommandLine)
+}
+
+/// A file may keep them for when `--slurm` is given, but whoever types one expects a cluster.
+pub fn warn_of_slurm_options(given: &ArgMatches) {
+    let is_typed = |id: &&str| given.value_source(id) == Some(ValueSource::CommandLine);
+    if let Some(option) = ["shards", "partition", "time", "account", "sbatch"].into_iter().find(is_typed) {
+        log::warn!("--{option} does nothing without --slurm; the trials run on this machine");
+    }
 }
 
 /// A campaign that is resumed from its folder has its plan already.

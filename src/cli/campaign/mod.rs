@@ -11,7 +11,7 @@ use clap::ArgMatches;
 
 use super::progress::Progress;
 use super::{input, report, say};
-use crate::campaign::{self, Cluster, Effort, Folder, Monitor, Shard, quote};
+use crate::campaign::{self, Cluster, Effort, Folder, Monitor, Shard, Submitted, quote, workers};
 use crate::machine::Error;
 use crate::text::grouped;
 
@@ -27,6 +27,9 @@ pub fn main(given: &ArgMatches) -> Result<u8, Error> {
         arguments.out.as_deref().ok_or_else(|| Error::new("give a folder for the results with --out DIR"))?;
     let out =
         std::path::absolute(out).map_err(|error| Error::new(format!("--out {}: {error}", out.display())))?;
+    if !arguments.slurm {
+        arguments::warn_of_slurm_options(given);
+    }
     let planned = if arguments.command.is_empty() {
         arguments::require_no_plan(given)?;
         None
@@ -53,8 +56,7 @@ pub fn main(given: &ArgMatches) -> Result<u8, Error> {
     status
 }
 
-fn effort(arguments: &Arguments, default_jobs: usize) -> Effort {
-    let jobs = arguments.jobs.map_or(default_jobs, usize::from);
+fn effort(arguments: &Arguments, jobs: usize) -> Effort {
     Effort { jobs, engine: arguments.machine.engine, shortcuts: !arguments.no_shortcuts }
 }
 
@@ -64,13 +66,16 @@ fn quoted(path: &Path) -> String {
 
 fn run(arguments: &Arguments, folder: &Folder, progress: &Progress) -> Result<u8, Error> {
     let (plan, shard) = (folder.plan(), arguments.shard.unwrap_or(Shard::WHOLE));
-    let pending = folder.results()?.pending(plan, shard);
-    let total = (0..plan.trials).filter(|&trial| shard.holds(trial)).count() * plan.schemes.len();
-    let (count, done) = (pending.len() as u64, (total - pending.len()) as u64);
-    progress.count(done, total as u64);
-    let effort = effort(arguments, std::thread::available_parallelism().map_or(1, usize::from));
+    let results = folder.results()?;
+    let total = (shard.numbers(plan.trials).count() * plan.schemes.len()) as u64;
+    let count = results.count_pending(plan, shard);
+    let done = total - count;
+    let effort = effort(arguments, workers::count(arguments.jobs));
+    progress.count(done, total);
     let started = Instant::now();
-    let cut_short = campaign::run(folder, shard, &pending, effort, progress)?;
+    let cut_short = campaign::run(folder, shard, &results, effort, progress)?;
+    // The report reads them again, with the new ones.
+    drop(results);
     let seconds = started.elapsed().as_secs_f64();
     progress.clear();
 
@@ -84,7 +89,7 @@ fn run(arguments: &Arguments, folder: &Folder, progress: &Progress) -> Result<u8
         ));
     }
     if shard == Shard::WHOLE {
-        return report::write(folder, arguments.quiet);
+        return report::write_campaign(folder, arguments.quiet);
     } else if !arguments.quiet {
         say(format!("shard {shard} is done; when all are, run: reptfd report {}", quoted(folder.path())));
     }
@@ -99,18 +104,17 @@ fn submit(arguments: &Arguments, folder: &Folder, progress: &Progress) -> Result
     let indices = results.missing_shards(folder.plan(), count);
     if indices.is_empty() {
         say("every trial is done, so there is nothing to submit");
-        return report::write(folder, arguments.quiet);
+        return report::write_campaign(folder, arguments.quiet);
     }
-    let cluster = Cluster {
-        partition: arguments.partition.clone(),
-        time: arguments.time.clone(),
-        account: arguments.account.clone(),
-        others: arguments.sbatch.clone(),
-    };
-    let (array, report) = campaign::submit(folder, &indices, count, effort(arguments, 1), &cluster)?;
+    let named =
+        [("partition", &arguments.partition), ("time", &arguments.time), ("account", &arguments.account)];
+    let named =
+        named.into_iter().filter_map(|(option, value)| Some(format!("--{option}={}", value.as_ref()?)));
+    let cluster = Cluster::new(named.chain(arguments.sbatch.iter().cloned()));
+    let effort = effort(arguments, arguments.jobs.map_or(1, usize::from));
+    let Submitted { shards, array, report } = campaign::submit(folder, &indices, count, effort, &cluster)?;
     say(format!(
-        "submitted shards {} of {count} as job {array}; job {report} will then write {}",
-        Shard::list(&indices),
+        "submitted shards {shards} of {count} as job {array}; job {report} will then write {}",
         folder.path().join("report.html").display()
     ));
     Ok(0)

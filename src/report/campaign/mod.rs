@@ -114,8 +114,7 @@ impl Report<'_> {
 
     /// What is still to be run, and how to run it.
     pub fn missing(&self) -> Option<String> {
-        let (pending, count) =
-            (self.results.pending(self.plan(), Shard::WHOLE).len() as u64, self.results.shards);
+        let (pending, count) = (self.results.count_pending(self.plan(), Shard::WHOLE), self.results.shards);
         let indices = self.results.missing_shards(self.plan(), count);
         let first = Shard { index: *indices.first()?, count };
         let resume = format!("reptfd campaign --out {}", quote(&self.folder.path().to_string_lossy()));
