@@ -36,7 +36,8 @@ fn shortcuts_jobs_and_shards_change_no_row() {
 #[test]
 fn flips_that_lie_unused_are_caught_when_they_would_have_been() {
     let lab = Lab::with("workloads/lu");
-    let plan = "-n 200 --sites l1d,l1d-tag,l1i,l2,l2-tag,directory,dram,memctl --set l2.size=256k";
+    // About one flip in 25 is caught late, and timing decides which.
+    let plan = "-n 400 --sites l1d,l1d-tag,l1i,l2,l2-tag,directory,dram,memctl --set l2.size=256k";
     succeed(&mut lab.campaign(&format!("{plan} --out quick -- ./guest 4 48")));
     succeed(&mut lab.campaign(&format!("{plan} --out full --no-shortcuts -- ./guest 4 48")));
     lab.assert_same_trials("full", "quick");
@@ -57,10 +58,17 @@ fn shortcuts_hold_when_each_group_has_its_own_uncore() {
 fn a_rows_command_gives_its_outcome_and_no_trial_touches_the_host() {
     let lab = Lab::with("campaign/filter");
     ["renamed", "removed"].iter().for_each(|name| fs::write(lab.path(name), name).unwrap());
-    let mut campaign = lab.campaign("-n 60 --schemes replay,none -E A=1 --out out -- ./guest");
-    assert_says(&finish_with_input(campaign.arg("it's $HOME"), b"some input"), 0, &[]);
-
-    let rows = lab.rows("out");
+    // Few faults anywhere change only the file, but most in the hash's own results do.
+    let plans = [
+        ("-n 60 --schemes replay,none", "out"),
+        ("-n 12 --schemes none --function stir --sites result", "out/aimed"),
+    ];
+    let mut rows = Vec::new();
+    for (plan, out) in plans {
+        let mut campaign = lab.campaign(&format!("{plan} -E A=1 --out {out} -- ./guest"));
+        assert_says(&finish_with_input(campaign.arg("it's $HOME"), b"some input"), 0, &[]);
+        rows.extend(lab.rows(out));
+    }
     let rerun = |row: &Row| {
         let stats = lab.path("stats.json");
         let line =
@@ -110,20 +118,20 @@ fn a_sleep_that_a_fault_prolongs_is_caught_within_its_segment() {
 fn timing_noise_stops_the_campaign_until_the_advice_is_taken() {
     let lab = Lab::with("campaign/chatter");
     for (noise, phrases) in [
-        ("time", ["- Total time: ", "add: --ignore "]),
-        ("order", ["takes turn", "add: --unordered"]),
-        ("rounding", ["+ sum ", "--tolerance 1e-"]),
-        ("time,order", ["--ignore ", "--unordered"]),
+        ("time", &["- Total time: ", r"add: --ignore '^\s*Total\s+time:'"][..]),
+        ("order", &["takes turn", "add: --unordered"]),
+        ("rounding", &["+ sum ", "add: --tolerance 1e-"]),
+        ("time,order,rounding", &["--ignore ", "--unordered", "--tolerance 1e-"]),
     ] {
-        let plan = format!("-n 40 --out {noise} --no-shortcuts");
+        let plan = format!("-n 60 --out {noise} --no-shortcuts");
         let refusal = finish(&mut lab.campaign(&format!("{plan} -- ./guest {noise}")));
-        assert_says(&refusal, 125, &phrases);
+        assert_says(&refusal, 125, phrases);
         let advice = text(&refusal.stderr).split_once("add: ").unwrap().1.trim().to_owned();
         let line = format!("reptfd campaign {SMALL_CHIP} {plan} {advice} -- ./guest {noise}");
         succeed(shell(&line).current_dir(lab.path("")));
         let rows = lab.rows(noise);
         assert!(count(&rows, "replay", "recovered") > 10);
-        assert_eq!(count(&rows, "replay", "masked") + count(&rows, "replay", "recovered"), 40, "{noise}");
+        assert_eq!(count(&rows, "replay", "masked") + count(&rows, "replay", "recovered"), 60, "{noise}");
     }
 }
 

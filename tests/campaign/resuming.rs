@@ -9,11 +9,11 @@ use super::common::finish_with_input;
 use super::*;
 
 const PLAN: &str = "-n 200 --schemes replay,none --jobs 1";
+const JOURNAL: &str = "out/results/0-of-1.jsonl";
 
 /// Starts a campaign, and signals it once it has finished some more trials.
 fn interrupt(lab: &Lab, signal: Signal) -> Output {
-    let finished =
-        || fs::read_to_string(lab.path("out/results/0-of-1.jsonl")).map_or(0, |text| text.lines().count());
+    let finished = || fs::read_to_string(lab.path(JOURNAL)).map_or(0, |text| text.lines().count());
     let (before, started) = (finished(), Instant::now());
     let mut command = lab.campaign(&format!("{PLAN} --no-shortcuts --out out -- ./guest abc"));
     let child = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
@@ -31,8 +31,12 @@ fn a_campaign_resumes_to_the_same_table_after_a_kill_an_interrupt_and_a_full_dis
 
     assert_says(&interrupt(&lab, Signal::KILL), 137, &[]);
     assert_says(&interrupt(&lab, Signal::INT), 130, &["the same command resumes"]);
+    // What Slurm sends at a job's time limit.
+    assert_says(&interrupt(&lab, Signal::TERM), 130, &["the same command resumes"]);
     // The limit cuts a record short, as a full disk would.
-    let line = format!("ulimit -f 150; exec reptfd campaign {SMALL_CHIP} {PLAN} --out out -- ./guest abc");
+    let blocks = fs::metadata(lab.path(JOURNAL)).unwrap().len() / 512 + 10;
+    let line =
+        format!("ulimit -f {blocks}; exec reptfd campaign {SMALL_CHIP} {PLAN} --out out -- ./guest abc");
     assert_refused(shell(&line).current_dir(lab.path("")), &["cannot write", "the same command resumes"]);
     assert_says(&finish(&mut lab.reptfd("report out")), 1, &["of 400 trials are missing"]);
 
