@@ -3,7 +3,7 @@
 //! Nothing here trusts the directory or the tags, since a fault may have changed them: a probe may
 //! find nothing and a writeback may find no line. The protocol carries on with what it has.
 
-use super::cam::Search;
+use super::conflict::Search;
 use super::footprint::Place;
 use super::l2::Way;
 use super::protocol::{Source, Unanswered, Want};
@@ -156,9 +156,9 @@ impl Chip {
 
     /// The bank's part: returns a way with the newest bytes, and no copy left that is in the way.
     #[inline(always)]
-    fn serve(&mut self, miss: &mut Transaction, line: LineAddr, want: Want) -> Result<Way, Unanswered> {
+    fn serve(&mut self, miss: &mut Transaction, missed: LineAddr, want: Want) -> Result<Way, Unanswered> {
         let seat = miss.seat;
-        let mut request = Message { kind: MessageKind::Request, line, seat };
+        let mut request = Message { kind: MessageKind::Request, line: missed, seat };
         self.transmit(miss, &mut request, &mut [])?;
         let line = request.line;
         self.group(seat.group).note(Place::L2, line);
@@ -177,7 +177,7 @@ impl Chip {
 
         let entry = *self.l2.entry(way);
         let others = entry.holders & !seat.core.bit();
-        self.search_cams(miss, line, want, others);
+        self.search_cams(miss, missed, want, others);
         // A fetch goes past the core's own data cache, which may own the line too.
         let in_the_way = if want == Want::Code { entry.holders } else { others };
         if in_the_way != 0 && (want == Want::Modified || entry.is_owned()) {

@@ -12,6 +12,9 @@ use super::{require, succeed};
 
 const DEFAULT_FLAGS: [&str; 6] = ["-O2", "-pthread", "-Wall", "-Wextra", "-Werror", "-D_GNU_SOURCE"];
 
+/// The length of a guest's path moves its timing, which must not depend on where the checkout is.
+const FOLDER_LENGTH: usize = 160;
+
 /// Not a compiler flag: it only takes `-static` away.
 const DYNAMIC: &str = "-dynamic";
 
@@ -30,7 +33,8 @@ pub fn guest_with(name: &str, flags: &[&str]) -> PathBuf {
 
     let mut hasher = DefaultHasher::new();
     (name, &code, &flags, headers(&guest_root())).hash(&mut hasher);
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("guests/{:016x}", hasher.finish()));
+    let folder = format!("{}/guests/{:016x}", env!("CARGO_TARGET_TMPDIR"), hasher.finish());
+    let folder = PathBuf::from(format!("{folder:_<FOLDER_LENGTH$}"));
     fs::create_dir_all(&folder).expect("the target folder is writable");
     let lock = File::create(folder.join(".lock")).expect("the target folder is writable");
     lock.lock().expect("the target folder supports locks");
