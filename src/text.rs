@@ -1,4 +1,4 @@
-//! Text for users: files however an editor saved them, names that may be misspelt, and long numbers.
+//! Text for users: files however an editor saved them, names that may be misspelt, long numbers and shell words.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -58,5 +58,18 @@ pub fn grouped(number: u64) -> String {
     match number {
         ..1000 => number.to_string(),
         _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+    }
+}
+
+/// One word of a shell command.
+pub fn quote(word: &str) -> String {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"=,-_./:+".contains(&byte);
+    if !word.is_empty() && word.bytes().all(is_plain) {
+        word.to_owned()
+    } else if !word.contains('\'') {
+        // shlex would cut a regular expression into pieces, at each ^ and backslash.
+        format!("'{word}'")
+    } else {
+        shlex::try_quote(word).map_or_else(|_| word.to_owned(), Into::into)
     }
 }

@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use super::plan::digest;
 use super::store::{self, Journal, cannot_read, cannot_write};
-use super::survey::{Survey, Workload};
+use super::survey::Survey;
+use super::workload::Workload;
 use super::{Monitor, Plan, Shard, Trial};
 use crate::machine::Error;
 use crate::protect::Scheme;
@@ -166,7 +167,7 @@ impl Folder {
     pub fn reproducer(&self, trial: &Trial) -> String {
         let survey = self.surveys().iter().find(|survey| survey.scheme == trial.scheme);
         survey
-            .map(|survey| self.plan().reproducer(survey, &trial.fault, &self.stdin_path()))
+            .map(|survey| survey.reproducer(&self.plan().guest, &trial.fault, &self.stdin_path()))
             .unwrap_or_default()
     }
 

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::compare::Output;
 use super::population::{Moments, Population};
-use super::survey::{Survey, Workload};
+use super::survey::Survey;
+use super::workload::Workload;
 use crate::chip::Footprint;
 use crate::cpu::EngineKind;
 use crate::machine::{Error, Job, Machine, Snapshot};

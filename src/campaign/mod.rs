@@ -10,6 +10,7 @@ mod noise;
 mod plan;
 mod population;
 mod runner;
+mod scope;
 mod shard;
 mod shortcuts;
 mod slurm;
@@ -18,12 +19,13 @@ pub mod store;
 mod survey;
 mod trial;
 pub mod workers;
+mod workload;
 
 pub use compare::Comparison;
 pub use folder::{Folder, Results};
-pub use plan::{Guest, Plan, Weighting, changed_settings};
-pub use population::{Scope, sites_under};
+pub use plan::{Guest, Plan};
 pub use runner::{Effort, run};
+pub use scope::{Scope, Weighting, sites_under};
 pub use shard::Shard;
 pub use slurm::{Cluster, Submitted, submit};
 pub use statistics::{Interval, Tally, trials_for_margin};
@@ -44,18 +46,5 @@ pub trait Monitor: Sync {
 
     fn check(&self) -> Result<(), Error> {
         if self.is_interrupted() { Err(Error::new("interrupted")) } else { Ok(()) }
-    }
-}
-
-/// One word of a shell command.
-pub fn quote(word: &str) -> String {
-    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"=,-_./:+".contains(&byte);
-    if !word.is_empty() && word.bytes().all(is_plain) {
-        word.to_owned()
-    } else if !word.contains('\'') {
-        // shlex would cut a regular expression into pieces, at each ^ and backslash.
-        format!("'{word}'")
-    } else {
-        shlex::try_quote(word).map_or_else(|_| word.to_owned(), Into::into)
     }
 }

@@ -6,36 +6,15 @@
 use std::fmt::Write;
 
 use super::compare::{Difference, Line, Output, lines_only_in};
-use super::survey::{Survey, Workload};
-use super::{Comparison, Plan, quote};
-use crate::machine::{Error, Job};
-use crate::protect::Scheme;
+
+use super::{Comparison, Plan};
+use crate::machine::Error;
+use crate::text::quote;
 
 /// Numbers further apart than this are not taken for rounding.
 const ROUNDING: f64 = 1e-4;
 
 const LINES_SHOWN: usize = 12;
-
-/// Fault-free runs with other seeds, each with its timing disturbed in another way.
-pub fn disturbed_runs(workload: &Workload<'_>, survey: &Survey) -> Result<Vec<Output>, Error> {
-    let plan = workload.plan;
-    let job = |scheme, offset: u64| -> Result<Job, Error> {
-        let max_instructions = Some(survey.max_instructions.saturating_mul(4));
-        Ok(Job { seed: plan.guest.seed.wrapping_add(offset), max_instructions, ..plan.guest.job(scheme)? })
-    };
-    let (mut jittery, mut slow) = (job(Scheme::None, 1)?, job(Scheme::None, 2)?);
-    jittery.settings.jitter += 50;
-    slow.settings.frequency = (slow.settings.frequency / 2).max(1_000_000);
-    let mut jobs = vec![jittery, slow];
-    if plan.schemes != [Scheme::None] {
-        // Every checkpoint takes as long as a rollback can.
-        let mut halting = job(Scheme::Replay, 3)?;
-        let settings = &mut halting.settings;
-        settings.checkpoint_cycles += settings.lead * settings.segment + settings.rollback_cycles;
-        jobs.push(halting);
-    }
-    jobs.into_iter().map(|job| workload.run(job)).collect()
-}
 
 /// Fails, showing the lines and the options that would help, unless every run agrees with `golden`.
 pub fn require_agreement(plan: &Plan, golden: &Output, others: &[Output]) -> Result<(), Error> {

@@ -2,17 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
-use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::survey::Survey;
-use super::{Comparison, Scope, quote};
+use super::{Comparison, Scope};
 use crate::linux::Launch;
 use crate::machine::{Error, Job};
 use crate::protect::Scheme;
-use crate::settings::Settings;
+use crate::text::quote;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Plan {
@@ -28,17 +26,6 @@ pub struct Plan {
     /// A trial hangs once it has taken this many times as long as the golden run.
     pub hang_after: u64,
     pub confidence: f64,
-}
-
-/// How often each site is drawn.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Weighting {
-    /// Every site as often as any other
-    #[default]
-    Even,
-    /// In proportion to the bits that it has in use
-    Bits,
 }
 
 /// A fault-free run, with nothing left to the surroundings: even the environment moves the stack,
@@ -70,13 +57,6 @@ pub(super) fn as_text(word: impl AsRef<OsStr>) -> Result<String, Error> {
     word.to_str().map(str::to_owned).ok_or_else(unfit)
 }
 
-/// Those that are not the default, as `--set` takes them.
-pub fn changed_settings(settings: &Settings) -> BTreeMap<String, String> {
-    let defaults = Settings::default();
-    let changed = settings.pairs().zip(defaults.pairs()).filter(|(ours, default)| ours != default);
-    changed.map(|((key, value), _)| (key.into(), value.trim_matches('"').into())).collect()
-}
-
 impl Guest {
     /// `job`, started in the current directory.
     pub fn new(job: &Job, stdin: &[u8]) -> Result<Guest, Error> {
@@ -94,7 +74,7 @@ impl Guest {
             stack_size: *stack_size,
             cores: job.cores,
             seed: job.seed,
-            settings: changed_settings(&job.settings),
+            settings: job.settings.changed(),
         })
     }
 
@@ -137,21 +117,6 @@ impl Plan {
     /// Whether a plan that was read from a file is one that the options could have given.
     pub(super) fn is_sound(&self) -> bool {
         (1..=Plan::TRIAL_LIMIT).contains(&self.trials) && self.confidence > 0.0 && self.confidence < 1.0
-    }
-
-    /// The shell command that runs one trial again. `stdin` is the file that has the guest's input.
-    pub(super) fn reproducer(&self, survey: &Survey, fault: &str, stdin: &Path) -> String {
-        format!(
-            "cd {} && reptfd run --isolated --scheme {} --inject {} {} --max-instructions {} --max-cycles {} -- {} < {}",
-            quote(&self.guest.directory),
-            survey.scheme,
-            quote(fault),
-            self.guest.options(),
-            survey.max_instructions,
-            survey.max_cycles,
-            self.guest.command_line(),
-            quote(&stdin.to_string_lossy()),
-        )
     }
 
     /// A line for each thing that is otherwise in the `stored` plan.

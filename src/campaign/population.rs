@@ -6,10 +6,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use super::survey::Survey;
-use super::{Plan, Weighting};
+use super::{Plan, Scope, Weighting, sites_under};
 use crate::cpu::{Cpu, Hooks, Inspect, Proceed, Step, Watch};
 use crate::fault::{Fault, Mechanism, Site};
 use crate::machine::{Error, Machine, Statistics};
@@ -22,26 +20,6 @@ use crate::units::{CoreId, Cycle, Group, VirtAddr};
 
 /// The most executions of a function's instructions that are kept to draw from.
 const MOMENT_LIMIT: usize = 1 << 20;
-
-/// Where and when faults may strike.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Scope {
-    pub sites: Vec<Site>,
-    pub weighting: Weighting,
-    pub function: Option<String>,
-    pub cycles: Option<Range<u64>>,
-}
-
-impl Scope {
-    fn window(&self) -> Range<u64> {
-        self.cycles.clone().unwrap_or(0..u64::MAX)
-    }
-}
-
-/// Those of `sites` that a run under `scheme` has.
-pub fn sites_under(scheme: Scheme, sites: &[Site]) -> impl Iterator<Item = Site> {
-    sites.iter().copied().filter(move |&site| site != Site::Log || scheme != Scheme::None)
-}
 
 fn groups_with(site: Site, scheme: Scheme) -> &'static [Group] {
     match (scheme, site.mechanism()) {

@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use super::golden::Golden;
-use super::survey::Workload;
 use super::trial::Bench;
+use super::workload::Workload;
 use super::{Folder, Monitor, Results, Shard, workers};
 use crate::cpu::EngineKind;
 use crate::machine::Error;

@@ -8,9 +8,10 @@ use std::process::{Command, Stdio};
 
 use super::plan::as_text;
 use super::store::{self, cannot_write};
-use super::{Effort, Folder, Shard, quote};
+use super::{Effort, Folder, Shard};
 use crate::cpu::EngineKind;
 use crate::machine::Error;
+use crate::text::quote;
 
 /// Slurm refuses an `--array` of over 4,096 bytes. This leaves room for a throttle.
 const LIST_LIMIT: usize = 4000;

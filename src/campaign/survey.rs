@@ -1,26 +1,14 @@
-//! The fault-free runs that are made once, before a campaign's folder is.
+//! What a campaign keeps of a golden run.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::compare::Output;
-use super::plan::digest;
-use super::population::{Census, Moments, Population};
-use super::{Monitor, Plan, Weighting, noise};
-use crate::cpu::{Hooks, NoHooks};
+use super::Guest;
 use crate::fault::Site;
-use crate::linux::Host;
-use crate::machine::{Ending, Error, Job, Limit, Machine};
 use crate::protect::Scheme;
-use crate::units::Cycle;
-
-/// Cycles between looks at a fault-free run.
-const STRIDE: u64 = 4096;
-
-/// So that a very short guest is not taken to hang for a few more turns of a lock.
-const SPARE_INSTRUCTIONS: u64 = 100_000;
+use crate::text::quote;
 
 /// What the golden run under one scheme is like.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -43,120 +31,19 @@ impl Survey {
     pub(super) fn is_sound(&self) -> bool {
         self.bits.values().all(|&bits| bits <= u64::MAX / Site::all().count() as u64)
     }
-}
 
-/// A plan, with what it takes to run its guest.
-pub struct Workload<'a> {
-    pub plan: &'a Plan,
-    pub stdin: Arc<[u8]>,
-    pub monitor: &'a dyn Monitor,
-}
-
-impl Output {
-    pub(super) fn digest(&self) -> String {
-        let files = self.captured.files.values().flatten();
-        let parts: String =
-            [&self.captured.stdout].into_iter().chain(files).map(|part| digest(part)).collect();
-        digest(format!("{} {parts}", self.status).as_bytes())
-    }
-}
-
-impl Workload<'_> {
-    pub fn start(&self, job: Job) -> Result<Machine, Error> {
-        Machine::new(job, Host::isolated(self.stdin.clone(), None))
-    }
-
-    pub fn run(&self, job: Job) -> Result<Output, Error> {
-        self.finish(&mut self.start(job)?, &mut NoHooks, |_| {})
-    }
-
-    /// Runs a fault-free machine to its exit, and has `look` see it every few thousand cycles.
-    pub fn finish(
-        &self,
-        machine: &mut Machine,
-        hooks: &mut dyn Hooks,
-        mut look: impl FnMut(&mut Machine),
-    ) -> Result<Output, Error> {
-        let ending = loop {
-            self.monitor.check()?;
-            look(machine);
-            if let Some(ending) = machine.run_until(machine.now() + STRIDE, hooks)? {
-                break ending;
-            }
-        };
-        let captured = machine.host().captured();
-        let problem = match ending {
-            _ if !machine.detections().is_empty() => {
-                "raised a false alarm, which is a bug in reptfd".to_owned()
-            }
-            _ if captured.overflowed => {
-                "wrote more than can be kept in memory; give it a smaller problem".to_owned()
-            }
-            Ending::Exited(status) => return Ok(Output { status, captured }),
-            Ending::Stopped(Limit::Memory) => {
-                "ran out of memory; raise it with --set limit.memory=SIZE".to_owned()
-            }
-            Ending::Stopped(_) => "took far longer than another; raise --hang-after".to_owned(),
-            Ending::Killed(crash) => format!("was killed by {}; `reptfd run` shows where", crash.name),
-            _ => format!("ended in {}; `reptfd run` shows where", ending.name()),
-        };
-        Err(Error::new(format!("a fault-free run of {} {problem}", self.plan.guest.program)))
-    }
-
-    /// Makes a golden run under each scheme, and refuses a guest whose output depends on timing.
-    pub fn survey(&self) -> Result<Vec<Survey>, Error> {
-        let (mut surveys, mut outputs) = (Vec::new(), Vec::new());
-        for &scheme in &self.plan.schemes {
-            self.monitor.stage(&format!("golden run under {scheme}"));
-            let (survey, output) = self.survey_under(scheme)?;
-            surveys.push(survey);
-            outputs.push(output);
-        }
-        if let Some(survey) = surveys.first() {
-            self.monitor.stage("fault-free runs under other seeds");
-            outputs.extend(noise::disturbed_runs(self, survey)?);
-            noise::require_agreement(self.plan, &outputs[0], &outputs[1..])?;
-            let Output { status, captured } = &outputs[0];
-            if *status != 0 {
-                let said = String::from_utf8_lossy(&captured.stderr);
-                let said = said.lines().next().map(|line| format!(", saying {line:?}")).unwrap_or_default();
-                log::warn!("the golden run exits with status {status}{said}");
-            }
-        }
-        Ok(surveys)
-    }
-
-    fn survey_under(&self, scheme: Scheme) -> Result<(Survey, Output), Error> {
-        let (plan, job) = (self.plan, self.plan.guest.job(scheme)?);
-        let settings = job.settings.clone();
-        let mut machine = self.start(job)?;
-        let mut moments = Moments::new(&plan.scope, &mut machine)?.until_the_first();
-        let (mut census, mut replay_start) = (Census::default(), Cycle(0));
-        let output = self.finish(&mut machine, &mut moments, |machine| {
-            if machine.closed_segments() == 0 {
-                replay_start = machine.now();
-            }
-            if plan.scope.weighting == Weighting::Bits {
-                census.look(machine);
-            }
-        })?;
-        let statistics = machine.statistics();
-        let (instructions, cycles) = (statistics.instructions, machine.now().0);
-        let retry = (settings.lead + 2) * settings.segment + settings.rollback_cycles + 2 * settings.watchdog;
-        let most_cycles =
-            cycles.saturating_mul(plan.hang_after).saturating_add((settings.retries + 1) * retry);
-        let survey = Survey {
-            scheme,
-            instructions,
-            cycles,
-            output_digest: output.digest(),
-            first_run_end: machine.last_visit().0,
-            replay_start: replay_start.0,
-            max_instructions: instructions.saturating_mul(plan.hang_after).saturating_add(SPARE_INSTRUCTIONS),
-            max_cycles: most_cycles.min(Cycle::NEVER.0 / 2),
-            bits: census.bits(plan, &settings, &statistics),
-        };
-        Population::new(plan, &survey, moments)?;
-        Ok((survey, output))
+    /// The shell command that runs one trial again. `stdin` is the file that has the guest's input.
+    pub(super) fn reproducer(&self, guest: &Guest, fault: &str, stdin: &Path) -> String {
+        format!(
+            "cd {} && reptfd run --isolated --scheme {} --inject {} {} --max-instructions {} --max-cycles {} -- {} < {}",
+            quote(&guest.directory),
+            self.scheme,
+            quote(fault),
+            guest.options(),
+            self.max_instructions,
+            self.max_cycles,
+            guest.command_line(),
+            quote(&stdin.to_string_lossy()),
+        )
     }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::compare::{Comparer, Output};
 use super::golden::Golden;
 use super::shortcuts::{self, Proof};
-use super::survey::Workload;
+use super::workload::Workload;
 use crate::cpu::NoHooks;
 use crate::fault::{Fault, Landing, Site};
 use crate::machine::{Ending, Error, Limit, Machine};

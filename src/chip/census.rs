@@ -6,7 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::cam::Search;
+use super::conflict::Search;
 use crate::units::LineAddr;
 
 /// Sets of cores.

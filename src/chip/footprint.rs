@@ -6,7 +6,6 @@
 
 use std::ops::Range;
 
-use super::group::GroupState;
 use super::{Cell, Chip, Flip, Store};
 use crate::memory::LineSet;
 use crate::units::{CoreId, Group, LineAddr, VirtAddr};
@@ -71,30 +70,21 @@ impl Footprint {
             used || self.remapped.iter().any(|range| range.contains(&VirtAddr(line.0)))
         })
     }
-
-    #[cold]
-    fn add(&mut self, place: Place, line: LineAddr) {
-        match place {
-            Place::L1d(core) => self.l1d[core.index()].insert(line),
-            Place::L1i(core) => self.l1i[core.index()].insert(line),
-            Place::L2 => self.l2.insert(line),
-            Place::Memory => self.memory.insert(line),
-        }
-    }
 }
 
-impl GroupState {
-    #[inline(always)]
+impl Tracker {
+    #[cold]
     pub fn note(&mut self, place: Place, line: LineAddr) {
-        if let Some(tracker) = &mut self.tracker {
-            tracker.footprint.add(place, line);
+        match place {
+            Place::L1d(core) => self.footprint.l1d[core.index()].insert(line),
+            Place::L1i(core) => self.footprint.l1i[core.index()].insert(line),
+            Place::L2 => self.footprint.l2.insert(line),
+            Place::Memory => self.footprint.memory.insert(line),
         }
     }
 
     pub fn note_remap(&mut self, range: Range<VirtAddr>) {
-        if let Some(tracker) = &mut self.tracker {
-            tracker.footprint.remapped.push(range);
-        }
+        self.footprint.remapped.push(range);
     }
 }
 

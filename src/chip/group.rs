@@ -89,6 +89,13 @@ impl GroupState {
         self.is_struck = false;
     }
 
+    #[inline(always)]
+    pub fn note(&mut self, place: Place, line: LineAddr) {
+        if let Some(tracker) = &mut self.tracker {
+            tracker.note(place, line);
+        }
+    }
+
     /// Takes a line out of an L1. The CAM still remembers it.
     #[inline]
     pub fn drop_line(&mut self, core: CoreId, slot: Slot, line: LineAddr) {
@@ -134,7 +141,7 @@ impl Chip {
                 }
             }
             let group = self.group(seat.group);
-            group.note_remap(range.clone());
+            group.tracker.iter_mut().for_each(|tracker| tracker.note_remap(range.clone()));
             let code = group.code.take(range.clone());
             group.drop_code(&code, range);
         }

@@ -12,6 +12,7 @@ mod calendar;
 mod cam;
 mod census;
 mod coherence;
+mod conflict;
 mod footprint;
 mod glitch;
 mod group;
@@ -28,8 +29,9 @@ mod uncore;
 mod victims;
 
 pub use bus::CoreBus;
-pub use cam::{Cam, Conflict};
+pub use cam::Cam;
 pub use census::OrderCounts;
+pub use conflict::Conflict;
 pub use footprint::Footprint;
 pub use glitch::{Glitch, Mishap, flip};
 pub use protocol::{Message, MessageKind, Seat};

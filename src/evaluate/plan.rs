@@ -13,10 +13,10 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::Suite;
 use super::suite::Program;
-use crate::campaign::{changed_settings, quote};
 use crate::chip::Cam;
 use crate::machine::{Error, Job, Mode, Region};
 use crate::text;
+use crate::text::quote;
 use crate::units::CoreId;
 
 /// A run holds a copy of its input.
@@ -168,7 +168,7 @@ impl Design<'_> {
                 value: value.to_owned(),
                 cores: machine.cores,
                 quantum: machine.settings.quantum,
-                settings: changed_settings(&machine.settings),
+                settings: machine.settings.changed(),
                 storage_bits: Cam::storage_bits(&machine.settings),
                 trials,
             });
@@ -241,7 +241,7 @@ impl Guest<'_> {
     }
 
     fn task(&self, mut job: Job) -> Task {
-        let mut settings = changed_settings(&job.settings);
+        let mut settings = job.settings.changed();
         if job.mode == Mode::Timed {
             settings.retain(|key, _| !PROTECTION_KEYS.iter().any(|start| key.starts_with(start)));
         }

@@ -4,6 +4,8 @@ mod file;
 mod rules;
 mod values;
 
+use std::collections::BTreeMap;
+
 pub use values::{ChecksumKind, OrderFilter, parse_size};
 use values::{Count, Flag, Frequency, Kind, Size};
 
@@ -204,6 +206,13 @@ impl Settings {
             SettingsError(format!("\"{assignment}\" has no value: write KEY=VALUE, as in l1d.size=64KB"))
         })?;
         self.set(key.trim(), value)
+    }
+
+    /// Those that are not the default, as `--set` takes them.
+    pub(crate) fn changed(&self) -> BTreeMap<String, String> {
+        let defaults = Settings::default();
+        let changed = self.pairs().zip(defaults.pairs()).filter(|(ours, default)| ours != default);
+        changed.map(|((key, value), _)| (key.into(), value.trim_matches('"').into())).collect()
     }
 
     /// Every key with its value, as TOML.

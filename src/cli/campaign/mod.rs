@@ -11,9 +11,9 @@ use clap::ArgMatches;
 
 use super::progress::Progress;
 use super::{input, report, say};
-use crate::campaign::{self, Cluster, Effort, Folder, Monitor, Shard, Submitted, quote, workers};
+use crate::campaign::{self, Cluster, Effort, Folder, Monitor, Shard, Submitted, workers};
 use crate::machine::Error;
-use crate::text::grouped;
+use crate::text::{grouped, quote};
 
 /// As a shell gives it for Ctrl-C.
 const INTERRUPTED: u8 = 130;

@@ -8,9 +8,9 @@ use reptfd_isa::{Fcsr, Instruction, Op};
 
 use super::assembler::{Arithmetic, Condition, Operand, at, emit, indexed};
 use super::emitter::Emitter;
-use super::float::fcsr_bits;
 use super::runtime::{
-    AfterSlot, CPU, JumpTable, POSITION, STACK_DESTINATION, TIME, TIME_SHIFT, field, field_displacement,
+    AfterSlot, CPU, JumpTable, POSITION, STACK_DESTINATION, TIME, TIME_SHIFT, fcsr_bits, field,
+    field_displacement,
 };
 use crate::cpu::Cpu;
 use crate::cpu::block::Prediction;

@@ -2,8 +2,6 @@
 //!
 //! Such an operation is left in the FCSR for a later read to work Cause out, as the interpreter does.
 
-use std::mem::offset_of;
-
 use iced_x86::Code;
 use iced_x86::Register::{self, AL, EAX, ECX, RAX, RCX, RSP, XMM0, XMM1, XMM2, XMM3};
 use reptfd_isa::{Class, Fcsr, Instruction, Op, RegisterSet};
@@ -11,14 +9,7 @@ use reptfd_isa::{Class, Fcsr, Instruction, Op, RegisterSet};
 use super::assembler::{Arithmetic, Condition, Label, Operand, at, emit};
 use super::emitter::{Emitter, home};
 use super::integer::Width;
-use super::runtime::{STACK_EXPONENT_MASKS, field};
-use crate::cpu::Cpu;
-
-const FCSR: usize = offset_of!(Cpu, registers.fcsr);
-
-pub fn fcsr_bits() -> Operand {
-    field(FCSR + Fcsr::BITS_OFFSET)
-}
+use super::runtime::{FCSR, STACK_EXPONENT_MASKS, fcsr_bits, field};
 
 fn deferred_operation() -> Operand {
     field(FCSR + Fcsr::DEFERRED_OFFSET)

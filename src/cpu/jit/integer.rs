@@ -8,8 +8,7 @@ use reptfd_isa::{Fcsr, Instruction, Op, RegisterSet};
 
 use super::assembler::{Arithmetic, Condition, Operand, at, dword, emit, indexed};
 use super::emitter::{Emitter, home};
-use super::float::fcsr_bits;
-use super::runtime::field;
+use super::runtime::{fcsr_bits, field};
 use crate::cpu::Cpu;
 
 /// Whether a result is the whole register, or its low word sign-extended.

@@ -45,6 +45,12 @@ pub fn field(offset: usize) -> Operand {
     at(CPU, field_displacement(offset))
 }
 
+pub const FCSR: usize = offset_of!(Cpu, registers.fcsr);
+
+pub fn fcsr_bits() -> Operand {
+    field(FCSR + Fcsr::BITS_OFFSET)
+}
+
 pub fn field_displacement(offset: usize) -> i32 {
     offset as i32 - CPU_BIAS as i32
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::files::{Change, FileHandle, Timestamp};
-use super::streams::StreamHandle;
+use super::streams::{Arrival, StreamHandle};
 use super::terminal::TerminalSettings;
 use crate::linux::errno::Errno;
 
@@ -51,9 +51,6 @@ pub enum Request {
         patience: Option<Duration>,
     },
 }
-
-/// The result of reading a stream: no bytes at its end.
-pub type Arrival = Result<Arc<[u8]>, Errno>;
 
 #[derive(Clone, Debug)]
 pub enum Answer {

@@ -21,11 +21,12 @@ use std::sync::Arc;
 
 use rustix::process::{Resource, Rlimit};
 
-pub use self::effects::{Answer, Arrival, Effect, Effects, Request};
+pub use self::effects::{Answer, Effect, Effects, Request};
 pub use self::files::*;
 use self::overlay::Overlay;
 use self::real::RealFiles;
 use self::status_line::StatusLine;
+pub use self::streams::Arrival;
 pub use self::streams::StreamHandle;
 use self::times::GuestTimes;
 use super::Stream;

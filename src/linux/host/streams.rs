@@ -2,14 +2,15 @@
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno as HostErrno;
 
-use super::effects::Arrival;
 use super::files::FileHandle;
 use crate::linux::Stream;
+use crate::linux::errno::Errno;
 
 /// A guest that reads this much at once is buffering, so reading further ahead takes nothing that
 /// it would have left for the next reader.
@@ -20,6 +21,9 @@ const READ_AHEAD: usize = 256 << 10;
 /// makes the pieces, and so the run, independent of the host's timing.
 const WRITER_PAUSE: Duration = Duration::from_millis(25);
 const FILL_TIME_LIMIT: Duration = Duration::from_millis(250);
+
+/// The result of reading a stream: no bytes at its end.
+pub type Arrival = Result<Arc<[u8]>, Errno>;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum StreamHandle {

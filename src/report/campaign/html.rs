@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use super::{Report, bounds};
-use crate::campaign::{Outcome, Tally, quote, sites_under};
+use crate::campaign::{Outcome, Tally, sites_under};
 use crate::protect::Scheme;
 use crate::report::chart::{self, Colour, Frame};
 use crate::report::page::{Block, Page};
 use crate::report::table::Style::{Code, Number, Text};
 use crate::report::table::Table;
-use crate::text::grouped;
+use crate::text::{grouped, quote};
 
 const FUNCTIONS_SHOWN: usize = 15;
 

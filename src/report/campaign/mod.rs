@@ -5,11 +5,11 @@ mod html;
 use super::spreadsheet::Sheet;
 use super::table::{Style, Table};
 use crate::campaign::{
-    Folder, Interval, Outcome, Plan, Results, Shard, Tally, Trial, Weighting, quote, sites_under,
+    Folder, Interval, Outcome, Plan, Results, Shard, Tally, Trial, Weighting, sites_under,
 };
 use crate::fault::Site;
 use crate::protect::Scheme;
-use crate::text::grouped;
+use crate::text::{grouped, quote};
 
 pub struct Report<'a> {
     pub folder: &'a Folder,

@@ -1,0 +1,162 @@
+//! Running a plan's guest without a fault, as is done once before a campaign's folder is made.
+
+use std::sync::Arc;
+
+use super::compare::Output;
+use super::plan::digest;
+use super::population::{Census, Moments, Population};
+use super::survey::Survey;
+use super::{Monitor, Plan, Weighting, noise};
+use crate::cpu::{Hooks, NoHooks};
+
+use crate::linux::Host;
+use crate::machine::{Ending, Error, Job, Limit, Machine};
+use crate::protect::Scheme;
+use crate::units::Cycle;
+
+/// Cycles between looks at a fault-free run.
+const STRIDE: u64 = 4096;
+
+/// So that a very short guest is not taken to hang for a few more turns of a lock.
+const SPARE_INSTRUCTIONS: u64 = 100_000;
+
+/// A plan, with what it takes to run its guest.
+pub struct Workload<'a> {
+    pub plan: &'a Plan,
+    pub stdin: Arc<[u8]>,
+    pub monitor: &'a dyn Monitor,
+}
+
+impl Output {
+    pub(super) fn digest(&self) -> String {
+        let files = self.captured.files.values().flatten();
+        let parts: String =
+            [&self.captured.stdout].into_iter().chain(files).map(|part| digest(part)).collect();
+        digest(format!("{} {parts}", self.status).as_bytes())
+    }
+}
+
+impl Workload<'_> {
+    pub fn start(&self, job: Job) -> Result<Machine, Error> {
+        Machine::new(job, Host::isolated(self.stdin.clone(), None))
+    }
+
+    pub fn run(&self, job: Job) -> Result<Output, Error> {
+        self.finish(&mut self.start(job)?, &mut NoHooks, |_| {})
+    }
+
+    /// Runs a fault-free machine to its exit, and has `look` see it every few thousand cycles.
+    pub fn finish(
+        &self,
+        machine: &mut Machine,
+        hooks: &mut dyn Hooks,
+        mut look: impl FnMut(&mut Machine),
+    ) -> Result<Output, Error> {
+        let ending = loop {
+            self.monitor.check()?;
+            look(machine);
+            if let Some(ending) = machine.run_until(machine.now() + STRIDE, hooks)? {
+                break ending;
+            }
+        };
+        let captured = machine.host().captured();
+        let problem = match ending {
+            _ if !machine.detections().is_empty() => {
+                "raised a false alarm, which is a bug in reptfd".to_owned()
+            }
+            _ if captured.overflowed => {
+                "wrote more than can be kept in memory; give it a smaller problem".to_owned()
+            }
+            Ending::Exited(status) => return Ok(Output { status, captured }),
+            Ending::Stopped(Limit::Memory) => {
+                "ran out of memory; raise it with --set limit.memory=SIZE".to_owned()
+            }
+            Ending::Stopped(_) => "took far longer than another; raise --hang-after".to_owned(),
+            Ending::Killed(crash) => format!("was killed by {}; `reptfd run` shows where", crash.name),
+            _ => format!("ended in {}; `reptfd run` shows where", ending.name()),
+        };
+        Err(Error::new(format!("a fault-free run of {} {problem}", self.plan.guest.program)))
+    }
+
+    /// Makes a golden run under each scheme, and refuses a guest whose output depends on timing.
+    pub fn survey(&self) -> Result<Vec<Survey>, Error> {
+        let (mut surveys, mut outputs) = (Vec::new(), Vec::new());
+        for &scheme in &self.plan.schemes {
+            self.monitor.stage(&format!("golden run under {scheme}"));
+            let (survey, output) = self.survey_under(scheme)?;
+            surveys.push(survey);
+            outputs.push(output);
+        }
+        if let Some(survey) = surveys.first() {
+            self.monitor.stage("fault-free runs under other seeds");
+            outputs.extend(self.disturbed_runs(survey)?);
+            noise::require_agreement(self.plan, &outputs[0], &outputs[1..])?;
+            let Output { status, captured } = &outputs[0];
+            if *status != 0 {
+                let said = String::from_utf8_lossy(&captured.stderr);
+                let said = said.lines().next().map(|line| format!(", saying {line:?}")).unwrap_or_default();
+                log::warn!("the golden run exits with status {status}{said}");
+            }
+        }
+        Ok(surveys)
+    }
+
+    /// Fault-free runs with other seeds, each with its timing disturbed in another way.
+    fn disturbed_runs(&self, survey: &Survey) -> Result<Vec<Output>, Error> {
+        let plan = self.plan;
+        let job = |scheme, offset: u64| -> Result<Job, Error> {
+            let max_instructions = Some(survey.max_instructions.saturating_mul(4));
+            Ok(Job {
+                seed: plan.guest.seed.wrapping_add(offset),
+                max_instructions,
+                ..plan.guest.job(scheme)?
+            })
+        };
+        let (mut jittery, mut slow) = (job(Scheme::None, 1)?, job(Scheme::None, 2)?);
+        jittery.settings.jitter += 50;
+        slow.settings.frequency = (slow.settings.frequency / 2).max(1_000_000);
+        let mut jobs = vec![jittery, slow];
+        if plan.schemes != [Scheme::None] {
+            // Every checkpoint takes as long as a rollback can.
+            let mut halting = job(Scheme::Replay, 3)?;
+            let settings = &mut halting.settings;
+            settings.checkpoint_cycles += settings.lead * settings.segment + settings.rollback_cycles;
+            jobs.push(halting);
+        }
+        jobs.into_iter().map(|job| self.run(job)).collect()
+    }
+
+    fn survey_under(&self, scheme: Scheme) -> Result<(Survey, Output), Error> {
+        let (plan, job) = (self.plan, self.plan.guest.job(scheme)?);
+        let settings = job.settings.clone();
+        let mut machine = self.start(job)?;
+        let mut moments = Moments::new(&plan.scope, &mut machine)?.until_the_first();
+        let (mut census, mut replay_start) = (Census::default(), Cycle(0));
+        let output = self.finish(&mut machine, &mut moments, |machine| {
+            if machine.closed_segments() == 0 {
+                replay_start = machine.now();
+            }
+            if plan.scope.weighting == Weighting::Bits {
+                census.look(machine);
+            }
+        })?;
+        let statistics = machine.statistics();
+        let (instructions, cycles) = (statistics.instructions, machine.now().0);
+        let retry = (settings.lead + 2) * settings.segment + settings.rollback_cycles + 2 * settings.watchdog;
+        let most_cycles =
+            cycles.saturating_mul(plan.hang_after).saturating_add((settings.retries + 1) * retry);
+        let survey = Survey {
+            scheme,
+            instructions,
+            cycles,
+            output_digest: output.digest(),
+            first_run_end: machine.last_visit().0,
+            replay_start: replay_start.0,
+            max_instructions: instructions.saturating_mul(plan.hang_after).saturating_add(SPARE_INSTRUCTIONS),
+            max_cycles: most_cycles.min(Cycle::NEVER.0 / 2),
+            bits: census.bits(plan, &settings, &statistics),
+        };
+        Population::new(plan, &survey, moments)?;
+        Ok((survey, output))
+    }
+}
