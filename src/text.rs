@@ -1,5 +1,6 @@
 //! Text for users: files however an editor saved them, names that may be misspelt, long numbers and shell words.
 
+use std::cmp::Reverse;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -40,8 +41,11 @@ pub fn line_of(text: &str, offset: usize) -> usize {
 /// The known name that `typed` is most likely meant to be.
 pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
     let typed: String = typed.to_lowercase().chars().take(64).collect();
-    let score = |name: &&str| (strsim::normalized_damerau_levenshtein(&typed, name) * 1000.0) as u32;
-    known.into_iter().max_by_key(score).unwrap_or_default()
+    let score = |name: &&str| {
+        let is_part = name.split('.').any(|part| part == typed);
+        (is_part, (strsim::normalized_damerau_levenshtein(&typed, name) * 1000.0) as u32)
+    };
+    known.into_iter().min_by_key(|name| Reverse(score(name))).unwrap_or_default()
 }
 
 /// A whole number in decimal or `0x` hexadecimal, with optional underscores.

@@ -4,6 +4,7 @@ mod campaign;
 mod demo;
 mod evaluate;
 mod files;
+mod hints;
 mod input;
 mod interrupt;
 mod options;
@@ -69,7 +70,9 @@ pub fn main() -> ExitCode {
             writeln!(out, "reptfd: {}: {}", record.level().as_str().to_lowercase(), record.args())
         })
         .init();
-    let arguments = qemu_flags::normalise(std::env::args_os(), &Cli::command());
+    let typed: Vec<_> = std::env::args_os().collect();
+    let hint = || hints::for_failed(&typed, &Cli::command()).into_iter().for_each(say);
+    let arguments = qemu_flags::normalise(&typed, &Cli::command());
     if tools::asks_for_categories(Cli::command(), &arguments) {
         _ = print(&tools::describe_categories());
         return ExitCode::SUCCESS;
@@ -79,7 +82,11 @@ pub fn main() -> ExitCode {
         Ok(parsed) => parsed,
         Err(error) => {
             _ = error.print();
-            return ExitCode::from(if error.use_stderr() { OWN_FAILURE } else { 0 });
+            if !error.use_stderr() {
+                return ExitCode::SUCCESS;
+            }
+            hint();
+            return ExitCode::from(OWN_FAILURE);
         }
     };
     let status = match cli.command {
@@ -94,6 +101,7 @@ pub fn main() -> ExitCode {
     };
     ExitCode::from(status.unwrap_or_else(|error| {
         say(&error);
+        hint();
         error.exit_status()
     }))
 }

@@ -5,8 +5,8 @@
 
 use std::ffi::OsString;
 
-pub fn normalise(arguments: impl Iterator<Item = OsString>, cli: &clap::Command) -> Vec<OsString> {
-    let mut arguments: Vec<OsString> = arguments.collect();
+pub fn normalise(typed: &[OsString], cli: &clap::Command) -> Vec<OsString> {
+    let mut arguments = typed.to_vec();
     let Some(first) = arguments.get(1).map(|first| first.to_string_lossy().into_owned()) else {
         return arguments;
     };

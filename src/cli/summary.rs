@@ -57,7 +57,9 @@ pub fn progress(enabled: bool) -> impl FnMut(u64, Cycle) -> Option<String> {
 
 pub fn figures(statistics: &Statistics) -> String {
     let Statistics { ending, exit_code, instructions, host_seconds, .. } = statistics;
-    let mut text = format!("{ending}, status {exit_code}: {} instructions", grouped(*instructions));
+    // A replay that diverged has not come to the guest's status.
+    let status = if ending == "diverged" { String::new() } else { format!(", status {exit_code}") };
+    let mut text = format!("{ending}{status}: {} instructions", grouped(*instructions));
     if let Some(cycles) = statistics.cycles {
         _ = write!(text, " in {} cycles", grouped(cycles));
     }

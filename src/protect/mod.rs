@@ -26,7 +26,9 @@ pub use logs::{LogKind, Logs};
 pub use mismatch::{Cause, Mismatch};
 pub use pair::{Forwarding, LoadQueues};
 pub use recorder::{Recorded, Recorder};
-pub use recording::{Header, Item, RecordingError, RecordingReader, RecordingWriter};
+pub use recording::{
+    Header, Item, RecordingError, RecordingReader, RecordingWriter, SIGNATURE as RECORDING_SIGNATURE,
+};
 pub use replayer::{Ignore, Progress, ReplayStatistics, Replayer};
 
 use reptfd_isa::Trap;

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Logs;
 
-const SIGNATURE: &[u8; 8] = b"REPTFD\r\n";
+pub const SIGNATURE: &[u8; 8] = b"REPTFD\r\n";
 const VERSION: u32 = 1;
 
 const HEADER: u8 = b'H';

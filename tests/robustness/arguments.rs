@@ -3,7 +3,7 @@
 use std::fs;
 
 use crate::common::{finish, guest, scratch, succeed, text};
-use crate::{DEMO_OUTPUT, assert_ends, assert_refused, command, demo};
+use crate::{DEMO_OUTPUT, assert_ends, assert_refused, command, demo, in_checkout};
 
 #[test]
 fn qemus_long_options_take_one_dash() {
@@ -27,6 +27,18 @@ fn a_wrong_option_is_our_error() {
     assert_refused("--stats no/such/folder.json", &["cannot write statistics"]);
     assert_refused("--record no/such/folder", &["cannot create the recording"]);
     assert_refused("--mode timed --record unused", &["--mode protected"]);
+}
+
+#[test]
+fn a_command_line_that_cannot_work_gets_what_was_probably_meant() {
+    assert_refused("--set l1d=64KB", &["did you mean l1d.size"]);
+    assert_refused("campain -n 10", &["did you mean `reptfd campaign`"]);
+    assert_ends(&finish(command("rnu").arg(demo())), 127, &["did you mean `reptfd run`"]);
+    assert!(!text(&finish(&mut command("fft")).stderr).contains("did you mean"));
+    let no_dashes = finish(command("campaign -n 10 --out unused").arg(demo()).arg("-p4"));
+    assert_ends(&no_dashes, 125, &["put -- before the program"]);
+    let recording = finish(command("").arg(in_checkout("tests/formats/recording-1.rec")));
+    assert_ends(&recording, 126, &["reptfd replay"]);
 }
 
 #[test]
