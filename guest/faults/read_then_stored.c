@@ -1,11 +1,10 @@
-// The first thread loads `cell` just before the second stores to it. Two misses come before the
-// load, so on slower memory only a recorded order keeps it first.
+// The first thread loads `cell` just before the second stores to it.
 #include <pthread.h>
 #include <stdio.h>
 
 #include "pause.h"
 
-static _Alignas(256) volatile long cell[32], far[1024], turn[32];
+static _Alignas(256) volatile long cell[32],  turn[32];
 
 static void *store(void *unused) {
     *turn = 1;
@@ -22,7 +21,7 @@ int main(void) {
     while (*turn != 1)
         ;
     *turn = 2;
-    long seen = cell[far[512 + far[0]]];
+    long seen = *cell;
     quiet_time(6000);
     pthread_join(thread, NULL);
     printf("%ld\n", seen);

@@ -14,8 +14,9 @@ volatile long size = SIZE;
 
 int main(int argc, char **argv) {
     const char *call = argv[argc - 1];
-    long length = size;
     int fd = open("scratch", O_RDWR | O_CREAT | O_TRUNC, 0600);
+    // Only now, since making the file has everything so far verified.
+    long length = size;
     if (ftruncate(fd, length))
         return 1;
     char *bytes = malloc(length);

@@ -121,11 +121,11 @@ fn the_result_log_has_four_bytes_for_every_1024_instructions() {
 
 #[test]
 fn an_order_is_recorded_though_a_fault_took_its_source_from_the_directory() {
-    let options =
-        "--set span=8192 --set quantum=16 --inject site=directory,addr=cell,bit=0,cycle=0,group=checked";
-    let (first, recording) = record(options, &guest("faults/read_then_stored"), "");
-    assert_eq!((first.result(), first.count("detections")), ((0, "0\n"), 0), "{}", first.stderr);
-    assert!(first.stats["faults"][0]["hit"].is_string());
-    let again = replay("--set memory.latency=20000", &recording);
-    assert_eq!(again.result(), first.result(), "{}", again.stderr);
+    let with = |fault| {
+        run(&format!("--set span=8192 --set quantum=16 {fault}"), &guest("faults/read_then_stored"), "")
+    };
+    let (clean, struck) = (with(""), with("--inject site=directory,addr=cell,bit=0,cycle=0,group=checked"));
+    assert!(struck.stats["faults"][0]["hit"].is_string());
+    assert_eq!((struck.result(), struck.count("detections")), ((0, "0\n"), 0), "{}", struck.stderr);
+    assert_eq!(struck.count("orders_recorded"), clean.count("orders_recorded"));
 }

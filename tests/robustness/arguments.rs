@@ -32,7 +32,7 @@ fn a_wrong_option_is_our_error() {
 #[test]
 fn a_command_line_that_cannot_work_gets_what_was_probably_meant() {
     assert_refused("--set l1d=64KB", &["did you mean l1d.size"]);
-    assert_refused("campain -n 10", &["did you mean `reptfd campaign`"]);
+    assert_ends(&finish(&mut command("campain -n 10")), 127, &["did you mean `reptfd campaign`"]);
     assert_ends(&finish(command("rnu").arg(demo())), 127, &["did you mean `reptfd run`"]);
     assert!(!text(&finish(&mut command("fft")).stderr).contains("did you mean"));
     let no_dashes = finish(command("campaign -n 10 --out unused").arg(demo()).arg("-p4"));
