@@ -32,10 +32,10 @@ fn a_size_that_a_fault_made_huge_is_undone_before_the_host_pays_for_it() {
 fn a_size_that_really_is_large_is_honoured() {
     for (mode, call) in MODES.into_iter().flat_map(|mode| ["read", "mmap", "mremap"].map(|call| (mode, call)))
     {
-        let (folder, program) = (scratch(), guest_with("faults/sized", &["-DSIZE=9000000"]));
+        let (folder, program) = (scratch(), guest_with("faults/sized", &["-DSIZE=68000000"]));
         let output =
             succeed(command(&format!("--mode {mode}")).arg(program).arg(call).current_dir(folder.path()));
-        assert_eq!(text(&output.stdout), "9000000\n", "{mode} {call}");
+        assert_eq!(text(&output.stdout), "68000000\n", "{mode} {call}");
     }
 }
 

@@ -20,7 +20,7 @@ use crate::units::VirtAddr;
 const FILE_SIZE_LIMIT: u64 = (1 << 44) - 4096;
 
 /// The most of a file that is copied in on the word of arguments that are not yet verified.
-const UNVERIFIED_COPY_LIMIT: u64 = 8 << 20;
+const UNVERIFIED_COPY_LIMIT: u64 = 64 << 20;
 
 const SEEK_SET: u32 = 0;
 const SEEK_CUR: u32 = 1;
