@@ -42,8 +42,9 @@ pub fn line_of(text: &str, offset: usize) -> usize {
 pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
     let typed: String = typed.to_lowercase().chars().take(64).collect();
     let score = |name: &&str| {
-        let is_part = name.split('.').any(|part| part == typed);
-        (is_part, (strsim::normalized_damerau_levenshtein(&typed, name) * 1000.0) as u32)
+        let likeness = (strsim::normalized_damerau_levenshtein(&typed, name) * 1000.0) as u32;
+        // A whole part of a dotted name counts for as much as one slip in four letters.
+        if name.split('.').any(|part| part == typed) { likeness.max(750) } else { likeness }
     };
     known.into_iter().min_by_key(|name| Reverse(score(name))).unwrap_or_default()
 }

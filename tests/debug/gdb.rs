@@ -5,7 +5,7 @@ use std::net::{TcpListener, TcpStream};
 
 use crate::common::{MODES, guest, guest_with, reptfd};
 use crate::session::{Server, debug, record};
-use crate::{assert_in_order, messages};
+use crate::{assert_in_order, messages, quoted};
 
 const IN_A_WORKER: [&str; 8] = [
     "break term if id == 2 && round == 7",
@@ -69,12 +69,12 @@ fn a_breakpoint_is_hit_in_code_that_is_already_translated() {
 #[test]
 fn stopping_changes_no_statistic() {
     let folder = crate::common::scratch();
-    let statistics = |name: &str| folder.path().join(name).display().to_string();
+    let statistics = |name: &str| folder.path().join(name);
     let (program, commands) =
         (guest("debug/workers"), ["break term", "continue 9", "watch totals[1]", "continue"]);
-    messages(&format!("--stats {}", statistics("plain")), &program);
+    messages(&format!("--stats {}", quoted(statistics("plain"))), &program);
     debug(
-        &format!("--stats {}", statistics("stopped")),
+        &format!("--stats {}", quoted(statistics("stopped"))),
         &program,
         &[&commands[..1], &["continue"], &commands[1..]].concat(),
     );

@@ -13,9 +13,19 @@ use std::path::Path;
 
 use common::{finish, reptfd, text};
 
-/// What a quiet run says on standard error. `options` are split at spaces.
+/// Splits options as a shell does.
+fn words(options: &str) -> Vec<String> {
+    shlex::split(options).unwrap()
+}
+
+/// A path as one of those words, though the checkout's may have spaces.
+fn quoted(path: impl AsRef<Path>) -> String {
+    shlex::try_quote(path.as_ref().to_str().unwrap()).unwrap().into_owned()
+}
+
+/// What a quiet run says on standard error.
 fn messages(options: &str, program: &Path) -> String {
-    text(&finish(reptfd().arg("-q").args(options.split_whitespace()).arg(program)).stderr)
+    text(&finish(reptfd().arg("-q").args(words(options)).arg(program)).stderr)
 }
 
 /// Fails unless `text` has each of `parts`, in this order.

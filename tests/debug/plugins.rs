@@ -8,7 +8,7 @@ use tempfile::TempDir;
 
 use crate::common::{MODES, finish, guest, guest_with, qemu, reptfd, require, scratch, succeed, text};
 use crate::session::record;
-use crate::{assert_in_order, messages};
+use crate::{assert_in_order, messages, quoted};
 
 /// A plugin built for the host, and the folder that keeps it.
 fn build(source: &str, flags: &[&str]) -> (String, TempDir) {
@@ -99,11 +99,11 @@ fn a_plugin_that_cannot_serve_is_refused_with_the_reason() {
     let (counter, _folder) = build("examples/count_plugin.c", &[]);
     let program = guest("debug/counted");
     assert_in_order(
-        &messages(&format!("-plugin {newer}"), &program),
+        &messages(&format!("-plugin {}", quoted(newer)), &program),
         &["for version 4", "has version 1", "QEMU 7.2"],
     );
     assert_in_order(
-        &messages(&format!("-plugin {counter}"), &program),
+        &messages(&format!("-plugin {}", quoted(counter)), &program),
         &["function=NAME", "refused to install"],
     );
     assert_in_order(&messages("-plugin libm.so.6", &program), &["not a QEMU plugin"]);

@@ -7,6 +7,7 @@ use std::process::{Child, ChildStderr, Command, Stdio};
 use tempfile::TempDir;
 
 use crate::common::{finish, finish_with_input, reptfd, require, scratch, text};
+use crate::words;
 
 pub struct Server {
     child: Child,
@@ -56,9 +57,9 @@ impl Drop for Server {
     }
 }
 
-/// `options` are split at spaces, and may start with `replay`.
+/// `options` may start with `replay`.
 pub fn debug(options: &str, file: &Path, commands: &[&str]) -> Transcript {
-    Server::start(reptfd().args(options.split_whitespace()).args(["-q", "-g", "0"]).arg(file)).debug(commands)
+    Server::start(reptfd().args(words(options)).args(["-q", "-g", "0"]).arg(file)).debug(commands)
 }
 
 /// A recording, and the folder that keeps it.
@@ -66,7 +67,7 @@ pub fn record(options: &str, program: &Path, arguments: &[&str], input: &[u8]) -
     let folder = scratch();
     let path = folder.path().join("run.rec");
     let mut command = reptfd();
-    command.args(options.split_whitespace()).arg("--record").arg(&path).arg(program).args(arguments);
+    command.args(words(options)).arg("--record").arg(&path).arg(program).args(arguments);
     finish_with_input(&mut command, input);
     (path, folder)
 }

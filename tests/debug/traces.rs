@@ -8,13 +8,12 @@ use serde_json::Value;
 
 use crate::common::{MODES, finish, guest, reptfd, run_with_stats, scratch, succeed, text};
 use crate::session::record;
-use crate::{assert_in_order, messages};
+use crate::{assert_in_order, messages, quoted, words};
 
 const EVERYTHING: &str = "exec,in_asm,mem,syscall,coherence,order,sched";
 
 fn events(options: &str, file: &Path) -> Vec<Value> {
-    let output =
-        succeed(reptfd().args(options.split_whitespace()).args(["-q", "--trace-format", "json"]).arg(file));
+    let output = succeed(reptfd().args(words(options)).args(["-q", "--trace-format", "json"]).arg(file));
     text(&output.stderr).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
@@ -24,14 +23,14 @@ fn count(events: &[Value], key: &str, value: &str) -> u64 {
 
 #[test]
 fn nothing_that_is_attached_changes_a_result_or_a_cycle() {
-    let program = guest("racy/signature").display().to_string();
+    let program = quoted(guest("racy/signature"));
     let fault = "--inject site=result,cycle=150000 --inject site=l1d,cycle=160000 --set segment=20000";
     let separate = format!("{fault} --set uncore.shared=false");
     for machine in ["--mode functional", "--mode timed", fault, &separate, &format!("{fault} --scheme pair")]
     {
         let run = |tools: &str| {
             let (output, mut statistics) =
-                run_with_stats(format!("{machine} {tools} {program} 4 300").split_whitespace());
+                run_with_stats(words(&format!("{machine} {tools} {program} 4 300")));
             statistics["host_seconds"].take();
             (output.stdout, statistics)
         };
@@ -150,7 +149,7 @@ fn the_timeline_has_both_groups_and_the_rollback() {
     let path = folder.path().join("timeline.json");
     let fault = "site=gpr,cycle=0,group=checked,reg=sp,bit=30,function=work";
     messages(
-        &format!("--timeline {} --inject {fault} --set segment=20000", path.display()),
+        &format!("--timeline {} --inject {fault} --set segment=20000", quoted(&path)),
         &guest("racy/counter"),
     );
     let timeline: Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
@@ -176,12 +175,9 @@ fn help_and_mistakes_are_answered() {
         ("-d exec --trace-function nowhere", "a function called nowhere"),
         ("-d exec --trace-group redundant --mode timed", "only a protected run has both groups"),
         ("--profile --trace-cycles 5..9", "here it does nothing"),
-        (
-            &format!("-strace -D {0} --timeline {0}", folder.path().join("log").display()),
-            "in use by this run",
-        ),
+        (&format!("-strace -D {0} --timeline {0}", quoted(folder.path().join("log"))), "in use by this run"),
         ("-d exec -D /dev/full", "cannot write the trace to /dev/full"),
-        (&format!("-d exec -D {}", program.display()), "in use by this run"),
+        (&format!("-d exec -D {}", quoted(&program)), "in use by this run"),
         ("--explain --mode timed", "use --mode protected"),
     ] {
         assert_in_order(&messages(options, &program), &[answer]);

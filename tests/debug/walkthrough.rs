@@ -14,7 +14,7 @@ fn essence(text: &str) -> String {
         let is_address = word.starts_with("0x") && word.len() > 6;
         if is_cycle || is_address { "N" } else { word.rsplit('/').next().unwrap() }.to_owned()
     };
-    text.split_whitespace().map(word).collect::<Vec<_>>().join(" ")
+    text.replace(env!("CARGO_TARGET_TMPDIR"), "").split_whitespace().map(word).collect::<Vec<_>>().join(" ")
 }
 
 #[test]
