@@ -1,6 +1,8 @@
-//! Text for users: files however an editor saved them, names that may be misspelt, long numbers and shell words.
+//! Text for users: files however an editor saved them, names that may be misspelt, long numbers
+//! and shell words.
 
 use std::cmp::Reverse;
+use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -10,14 +12,18 @@ const SIZE_LIMIT: u64 = 1 << 20;
 
 /// Reads a UTF-8 or UTF-16 file, with or without a byte-order mark, and with any line ends.
 pub fn read(path: &Path) -> io::Result<String> {
-    let mut bytes = Vec::new();
-    File::open(path)?.take(SIZE_LIMIT + 1).read_to_end(&mut bytes)?;
-    if bytes.len() as u64 > SIZE_LIMIT {
-        return Err(io::Error::other("it is larger than 1 MiB, the limit for a text file"));
-    }
+    let bytes = read_at_most(File::open(path)?, SIZE_LIMIT)?
+        .ok_or_else(|| io::Error::other("it is larger than 1 MiB, the limit for a text file"))?;
     let text =
         decode(&bytes).ok_or_else(|| io::Error::other("it is not UTF-8 or UTF-16; save it as UTF-8"))?;
     Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// All of `source`, or `None` as soon as it proves longer than `limit`.
+pub fn read_at_most(source: impl Read, limit: u64) -> io::Result<Option<Vec<u8>>> {
+    let mut bytes = Vec::new();
+    let size = source.take(limit + 1).read_to_end(&mut bytes)?;
+    Ok((size as u64 <= limit).then_some(bytes))
 }
 
 fn decode(bytes: &[u8]) -> Option<String> {
@@ -47,6 +53,11 @@ pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> &'a
         if name.split('.').any(|part| part == typed) { likeness.max(750) } else { likeness }
     };
     known.into_iter().min_by_key(|name| Reverse(score(name))).unwrap_or_default()
+}
+
+/// What is said of a file from a later release. `subject` ends in its verb, as in "this suite is".
+pub fn newer_format(subject: &str, found: impl Display, known: u64) -> String {
+    format!("{subject} in format {found}, and this reptfd reads format {known}; upgrade reptfd")
 }
 
 /// A whole number in decimal or `0x` hexadecimal, with optional underscores.

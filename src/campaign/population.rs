@@ -116,9 +116,8 @@ pub struct Moments {
 
 impl Moments {
     pub fn new(scope: &Scope, machine: &mut Machine) -> Result<Moments, Error> {
-        let symbols = machine.symbols().clone();
         let find = |name: &String| {
-            machine.inspect(|memory| symbols.find(name, memory.backing().mappings())).ok_or_else(|| {
+            machine.find_symbol(name).ok_or_else(|| {
                 Error::new(format!("the program has no function \"{name}\"; nm lists those that it has"))
             })
         };

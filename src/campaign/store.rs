@@ -16,6 +16,7 @@ use serde::de::DeserializeOwned;
 use tempfile::NamedTempFile;
 
 use crate::machine::Error;
+use crate::text;
 
 /// The most work that a machine's failure can lose.
 const SYNC_INTERVAL: Duration = Duration::from_secs(10);
@@ -35,10 +36,10 @@ pub fn cannot_read(path: &Path, error: impl std::fmt::Display) -> Error {
 pub fn require_known_format(kind: &str, folder: &Path, manifest: &[u8], known: u64) -> Result<(), Error> {
     let json: serde_json::Value = serde_json::from_slice(manifest).unwrap_or_default();
     match json["format"].as_u64() {
-        Some(format) if format > known => Err(Error::new(format!(
-            "the {kind} in {} is in format {format}, and this reptfd reads format {known}; upgrade reptfd",
-            folder.display()
-        ))),
+        Some(format) if format > known => {
+            let subject = format!("the {kind} in {} is", folder.display());
+            Err(Error::new(text::newer_format(&subject, format, known)))
+        }
         _ => Ok(()),
     }
 }

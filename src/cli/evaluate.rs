@@ -6,15 +6,12 @@ use std::time::Instant;
 use clap::Args;
 
 use super::options::MachineOptions;
-use super::progress::Progress;
+use super::progress::{INTERRUPTED, Progress};
 use super::{report, say};
 use crate::campaign::{Monitor, workers};
 use crate::evaluate::{self, Design, Folder, Suite, SweepRequest};
 use crate::machine::{Error, Region};
 use crate::settings::Settings;
-
-/// As a shell gives it for Ctrl-C.
-const INTERRUPTED: u8 = 130;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -9,6 +9,9 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::interrupt::Interrupt;
 use crate::campaign::Monitor;
 
+/// The exit status of a job that was given up, as a shell gives it for Ctrl-C.
+pub const INTERRUPTED: u8 = 130;
+
 const COUNTING: &str = "{msg:>16} {wide_bar} {human_pos}/{human_len}, {eta} left";
 
 pub struct Progress {

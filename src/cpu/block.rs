@@ -98,7 +98,9 @@ impl Block {
 
     /// Whether it ends at a branch whose delay slot could not be fetched.
     pub fn lacks_slot(&self) -> bool {
-        self.branch_index() == Some(self.len() - 1)
+        // Only the last two can be branches, and this is asked on the way into a block.
+        let mut branches = self.instructions.iter().rev().map(|instruction| instruction.has_delay_slot());
+        branches.next() == Some(true) && branches.next() != Some(true)
     }
 
     pub fn address_of(&self, index: usize) -> u64 {

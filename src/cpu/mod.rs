@@ -13,7 +13,6 @@ mod code_cache;
 mod cost;
 mod engine;
 mod flat;
-
 mod hooks;
 mod interpreter;
 #[cfg(target_arch = "x86_64")]

@@ -3,7 +3,6 @@
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsString;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::Arc;
@@ -214,12 +213,11 @@ impl Guest<'_> {
     fn find<'a>(program: &'a Program, root: &Path, cores: usize) -> Result<Guest<'a>, Error> {
         let folder = root.join(&program.folder);
         let read = |name: &str, remedy: &str| {
-            let (path, mut bytes) = (folder.join(name), Vec::new());
-            let read =
-                std::fs::File::open(&path).and_then(|it| it.take(INPUT_LIMIT + 1).read_to_end(&mut bytes));
-            let problem = match read {
-                Ok(size) if size as u64 <= INPUT_LIMIT => return Ok(bytes),
-                Ok(_) => "it is longer than 256 MiB".to_owned(),
+            let path = folder.join(name);
+            let problem = match std::fs::File::open(&path).and_then(|it| text::read_at_most(it, INPUT_LIMIT))
+            {
+                Ok(Some(bytes)) => return Ok(bytes),
+                Ok(None) => "it is longer than 256 MiB".to_owned(),
                 Err(error) => format!("{error}; {remedy}"),
             };
             Err(Error::new(format!("{}: cannot read {}: {problem}", program.name, path.display())))

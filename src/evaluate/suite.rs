@@ -53,9 +53,7 @@ impl Suite {
             let written = text[version.span()].trim_matches(['"', '\'']);
             let problem = match text::number(written) {
                 Some(1..=VERSION) => None,
-                Some(2..) => Some(format!(
-                    "this suite is in format {written}, and this reptfd reads format {VERSION}; upgrade reptfd"
-                )),
+                Some(2..) => Some(text::newer_format("this suite is", written, VERSION)),
                 _ => Some(format!("{written} is not a version; write version = {VERSION}")),
             };
             problem.map_or(Ok(()), |problem| Err((version.span().start, problem)))?;

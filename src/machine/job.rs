@@ -40,7 +40,6 @@ pub struct Job {
     pub(crate) seed: u64,
     pub(crate) settings: Settings,
     pub(crate) faults: Vec<Fault>,
-
     pub(crate) max_instructions: Option<u64>,
     pub(crate) max_cycles: Cycle,
     pub(crate) timeout: Option<Duration>,
@@ -66,7 +65,6 @@ impl Job {
             seed: 0,
             settings: Settings::default(),
             faults: Vec::new(),
-
             max_instructions: None,
             // Leaves the clock room to count in ticks.
             max_cycles: Cycle(Cycle::NEVER.0 / 2),

@@ -19,6 +19,7 @@ mod setup;
 mod snapshot;
 mod statistics;
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
@@ -37,7 +38,7 @@ use crate::linux::Host;
 use crate::protect::{ChipGroup, GroupMemory, RecordingWriter};
 use crate::random::Jitter;
 use crate::symbols::Symbols;
-use crate::units::{Cycle, Group};
+use crate::units::{Cycle, Group, VirtAddr};
 use first_run::{FirstRun, Halt};
 use protection::Protection;
 
@@ -183,6 +184,11 @@ impl Machine {
 
     pub fn symbols(&self) -> &Arc<Symbols> {
         &self.symbols
+    }
+
+    /// Where the program's symbol `name` is in the checked group.
+    pub fn find_symbol(&mut self, name: &str) -> Option<Range<VirtAddr>> {
+        self.checked.system.with_memory(|memory| self.symbols.find(name, memory.backing().mappings()))
     }
 
     /// Looks at the checked group's memory.

@@ -288,7 +288,6 @@ impl Protection {
             Lane::InStep(redundant) => redundant.sharing(&mut checked.first.engine, |redundant| {
                 redundant.round(now, end, checked.system.chip(), hooks)
             }),
-
             Lane::Apart(apart) => apart.next_verdict(),
         }
     }

@@ -12,7 +12,7 @@ use reptfd_isa::Trap;
 use reptfd_isa::gpr::{A0, RA, SP, V0};
 
 use super::statistics::{CoreStatistics, Extent, ProtectionStatistics};
-use super::{Error, Machine, Mode};
+use super::{Error, Machine, Mode, rounds};
 use crate::cpu::{Cpu, Hooks, Inspect, Notice, Proceed, Step, Watch};
 use crate::linux::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE, Syscall};
 use crate::units::{Cycle, Group};
@@ -103,14 +103,12 @@ pub struct Meter {
 
 impl Meter {
     pub fn new(region: &Region, machine: &mut Machine) -> Result<Meter, Error> {
-        let symbols = machine.symbols.clone();
         let mut find = |name: &str| {
-            let found = machine.inspect(|memory| symbols.find(name, memory.backing().mappings()));
-            found.map(|bytes| bytes.start.0).ok_or_else(|| {
+            machine.find_symbol(name).map(|bytes| bytes.start.0).ok_or_else(|| {
                 Error::new(format!(
                     "{} has no symbol \"{name}\"; a region is threads, marker, FUNCTION or START..END, \
                      and a function must be neither inlined nor stripped",
-                    symbols.path().display()
+                    machine.symbols.path().display()
                 ))
             })
         };
@@ -158,11 +156,11 @@ impl Meter {
 
     /// Asks for an edge, and says when the run has come to it.
     fn is_at_edge(&mut self, machine: &mut Machine) -> bool {
-        let (now, span) = (machine.now(), machine.job.settings.span);
+        let now = machine.now();
         match &mut machine.protection {
             None if machine.job.mode == Mode::Functional => true,
             None => {
-                self.due.get_or_insert(Cycle((now.0 + 1).next_multiple_of(span)));
+                self.due.get_or_insert(rounds::next_sampling_time(now, &machine.job.settings));
                 self.due.take_if(|due| *due <= now).is_some()
             }
             Some(protection) if !self.cut_requested => {
@@ -206,8 +204,8 @@ impl Meter {
         let segment = last.segments.checked_sub(1);
         let times = segment.and_then(|segment| self.closed.get(segment).zip(self.verified.get(segment)));
         let end = times.map_or(last.now, |(_, &verified)| verified);
-        extent.cycles = extent.cycles.map(|_| end.0.saturating_sub(start.0));
-        extent.lag_cycles = times.map(|(closed, verified)| verified.0.saturating_sub(closed.end.0));
+        extent.cycles = extent.cycles.map(|_| end - start);
+        extent.lag_cycles = times.map(|(closed, verified)| *verified - closed.end);
     }
 
     fn reach_edge(&mut self, next: Awaited) {

@@ -14,6 +14,11 @@ pub fn end(now: Cycle, settings: &Settings) -> Cycle {
     sampled + (into_span - into_span % settings.quantum + settings.quantum).min(settings.span)
 }
 
+/// The first sampling time after `now`.
+pub fn next_sampling_time(now: Cycle, settings: &Settings) -> Cycle {
+    Cycle((now.0 + 1).next_multiple_of(settings.span))
+}
+
 /// Moves `now` to the start of the round that holds `event`, if that is far off, and returns the
 /// number of rounds passed over.
 #[inline]

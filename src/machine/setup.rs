@@ -86,7 +86,6 @@ impl Machine {
             ending: None,
         };
         machine.job.clone().faults.iter().try_for_each(|fault| machine.inject(fault))?;
-
         Ok(machine)
     }
 

@@ -64,8 +64,6 @@ impl Settings {
 fn check_version(written: &str) -> Result<(), SettingsError> {
     match text::number(written) {
         Some(1..=VERSION) => Ok(()),
-        _ => Err(SettingsError(format!(
-            "these settings are in format {written}, and this reptfd reads format {VERSION}; upgrade reptfd"
-        ))),
+        _ => Err(SettingsError(text::newer_format("these settings are", written, VERSION))),
     }
 }

@@ -14,7 +14,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-use common::{exit_status, finish, guest, reptfd, scratch, succeed, text};
+use common::{assert_ends, exit_status, finish, guest, reptfd, scratch, succeed, text};
 
 /// A chip on which a tiny guest fills the caches and takes many segments.
 const SMALL_CHIP: &str =
@@ -74,15 +74,8 @@ fn count(rows: &[Row], scheme: &str, outcome: &str) -> usize {
 }
 
 #[track_caller]
-fn assert_says(output: &Output, status: i32, phrases: &[&str]) {
-    let said = text(&output.stderr);
-    assert_eq!(exit_status(output), status, "{said}");
-    phrases.iter().for_each(|phrase| assert!(said.contains(phrase), "expected {phrase:?} in:\n{said}"));
-}
-
-#[track_caller]
 fn assert_refused(command: &mut Command, phrases: &[&str]) {
-    assert_says(&finish(command), 125, phrases);
+    assert_ends(&finish(command), 125, phrases);
 }
 
 /// A shell that has the binary under test on its path.

@@ -30,7 +30,7 @@ fn impossible_campaigns_are_refused() {
         assert_refused(&mut lab.reptfd(&format!("campaign {words}")), &[phrase]);
         assert!(!lab.path("out/campaign.json").exists(), "{words}");
     }
-    assert_says(&finish(&mut lab.campaign("-n 1 --out out -- ./absent")), 127, &["absent"]);
+    assert_ends(&finish(&mut lab.campaign("-n 1 --out out -- ./absent")), 127, &["absent"]);
     let crashes = guest("tests/process/crash");
     assert_refused(lab.campaign("-n 1 --out out --").arg(crashes), &["fault-free run", "killed by SIGSEGV"]);
     assert_refused(lab.campaign("-n 1 --out out --slurm -- ./guest").env("PATH", ""), &["cannot run sbatch"]);
@@ -43,7 +43,7 @@ fn impossible_campaigns_are_refused() {
 fn options_that_cannot_be_followed_get_a_warning() {
     let lab = Lab::with("campaign/filter");
     let output = finish(&mut lab.campaign("-n 2 --jobs 65535 --shards 4 --out out -- ./guest"));
-    assert_says(&output, 0, &["--jobs 65535 is far more", "--shards does nothing without --slurm", "ran 2 "]);
+    assert_ends(&output, 0, &["--jobs 65535 is far more", "--shards does nothing without --slurm", "ran 2 "]);
 }
 
 const FILE: &str = r#"version = 1

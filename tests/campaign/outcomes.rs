@@ -9,7 +9,7 @@ fn shortcuts_jobs_and_shards_change_no_row() {
     let run = |options: &str| {
         succeed(&mut lab.campaign(&format!("-n 150 --schemes replay,pair,none {options} -- ./guest 4 1024")))
     };
-    assert_says(&run("--out full --no-shortcuts --jobs 2"), 0, &["; 0 ended early"]);
+    assert_ends(&run("--out full --no-shortcuts --jobs 2"), 0, &["; 0 ended early"]);
     let quick = text(&run("--out quick --jobs 1").stderr);
     let ended_early: u32 = quick.split("; ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
     assert!(ended_early > 225, "{quick}");
@@ -66,7 +66,7 @@ fn a_rows_command_gives_its_outcome_and_no_trial_touches_the_host() {
     let mut rows = Vec::new();
     for (plan, out) in plans {
         let mut campaign = lab.campaign(&format!("{plan} -E A=1 --out {out} -- ./guest"));
-        assert_says(&finish_with_input(campaign.arg("it's $HOME"), b"some input"), 0, &[]);
+        assert_ends(&finish_with_input(campaign.arg("it's $HOME"), b"some input"), 0, &[]);
         rows.extend(lab.rows(out));
     }
     let rerun = |row: &Row| {
@@ -125,7 +125,7 @@ fn timing_noise_stops_the_campaign_until_the_advice_is_taken() {
     ] {
         let plan = format!("-n 60 --out {noise} --no-shortcuts");
         let refusal = finish(&mut lab.campaign(&format!("{plan} -- ./guest {noise}")));
-        assert_says(&refusal, 125, phrases);
+        assert_ends(&refusal, 125, phrases);
         let advice = text(&refusal.stderr).split_once("add: ").unwrap().1.trim().to_owned();
         let line = format!("reptfd campaign {SMALL_CHIP} {plan} {advice} -- ./guest {noise}");
         succeed(shell(&line).current_dir(lab.path("")));
@@ -166,7 +166,7 @@ fn a_fault_that_makes_an_sc_fail_for_ever_is_caught() {
                 "--isolated --scheme {scheme} --inject {fault} --max-instructions 2000000 ./guest"
             )))
         };
-        assert_says(&run("none"), 125, &["instruction-limit"]);
-        assert_says(&run("replay"), 0, &["rollbacks 1"]);
+        assert_ends(&run("none"), 125, &["instruction-limit"]);
+        assert_ends(&run("replay"), 0, &["rollbacks 1"]);
     }
 }

@@ -29,16 +29,16 @@ fn a_campaign_resumes_to_the_same_table_after_a_kill_an_interrupt_and_a_full_dis
     let lab = Lab::with("campaign/filter");
     let whole = succeed(&mut lab.campaign(&format!("{PLAN} --out whole -- ./guest abc")));
 
-    assert_says(&interrupt(&lab, Signal::KILL), 137, &[]);
-    assert_says(&interrupt(&lab, Signal::INT), 130, &["the same command resumes"]);
+    assert_ends(&interrupt(&lab, Signal::KILL), 137, &[]);
+    assert_ends(&interrupt(&lab, Signal::INT), 130, &["the same command resumes"]);
     // What Slurm sends at a job's time limit.
-    assert_says(&interrupt(&lab, Signal::TERM), 130, &["the same command resumes"]);
+    assert_ends(&interrupt(&lab, Signal::TERM), 130, &["the same command resumes"]);
     // The limit cuts a record short, as a full disk would.
     let blocks = fs::metadata(lab.path(JOURNAL)).unwrap().len() / 512 + 10;
     let line =
         format!("ulimit -f {blocks}; exec reptfd campaign {SMALL_CHIP} {PLAN} --out out -- ./guest abc");
     assert_refused(shell(&line).current_dir(lab.path("")), &["cannot write", "the same command resumes"]);
-    assert_says(&finish(&mut lab.reptfd("report out")), 1, &["of 400 trials are missing"]);
+    assert_ends(&finish(&mut lab.reptfd("report out")), 1, &["of 400 trials are missing"]);
 
     let resumed = succeed(&mut lab.campaign(&format!("{PLAN} --out out -- ./guest abc")));
     assert!(!text(&resumed.stderr).contains(" 0 were done before"));
@@ -51,20 +51,20 @@ fn a_missing_shard_is_named_and_runs_from_the_folder_alone() {
     let lab = Lab::with("campaign/filter");
     for shard in ["0/3", "2/3"] {
         let mut command = lab.campaign(&format!("-n 12 --out out --shard {shard} -- ./guest"));
-        assert_says(&finish_with_input(&mut command, b"input"), 0, &["ran 4 trials"]);
+        assert_ends(&finish_with_input(&mut command, b"input"), 0, &["ran 4 trials"]);
     }
     let report = finish(&mut lab.reptfd("report out"));
-    assert_says(&report, 1, &["4 of 12 trials are missing, from shard 1/3"]);
+    assert_ends(&report, 1, &["4 of 12 trials are missing, from shard 1/3"]);
     let said = text(&report.stderr);
     let advice = said.split_once("run it with: ").unwrap().1.split(" (").next().unwrap();
-    assert_says(&finish(shell(advice).current_dir("/")), 0, &["ran 4 trials"]);
-    assert_says(&finish(&mut lab.reptfd("campaign --out out")), 0, &["ran 0 trials", "12 were done before"]);
+    assert_ends(&finish(shell(advice).current_dir("/")), 0, &["ran 4 trials"]);
+    assert_ends(&finish(&mut lab.reptfd("campaign --out out")), 0, &["ran 0 trials", "12 were done before"]);
 }
 
 #[test]
 fn a_folder_of_another_campaign_is_refused_with_the_difference() {
     let lab = Lab::with("campaign/filter");
-    assert_says(&finish_with_input(&mut lab.campaign("-n 2 --out out -- ./guest a"), b"input"), 0, &[]);
+    assert_ends(&finish_with_input(&mut lab.campaign("-n 2 --out out -- ./guest a"), b"input"), 0, &[]);
     assert_refused(
         &mut lab.campaign("-n 3 --seed 9 --set span=1024 --out out -- ./guest b"),
         &[
@@ -76,7 +76,7 @@ fn a_folder_of_another_campaign_is_refused_with_the_difference() {
         ],
     );
     let other_input = finish_with_input(&mut lab.campaign("-n 2 --out out -- ./guest a"), b"other");
-    assert_says(&other_input, 125, &["the standard input has changed"]);
+    assert_ends(&other_input, 125, &["the standard input has changed"]);
 
     fs::remove_dir_all(lab.path("out/results")).unwrap();
     fs::write(lab.path("removed"), "").unwrap();

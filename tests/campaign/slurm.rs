@@ -142,16 +142,16 @@ fn an_array_gives_the_local_result_and_only_a_missing_shard_is_run_again() {
             .map(|row| row.into_iter().filter(|(key, _)| key != "command").collect())
             .collect()
     };
-    assert_says(&campaign("", "local"), 0, &[]);
-    assert_says(
+    assert_ends(&campaign("", "local"), 0, &[]);
+    assert_ends(
         &campaign("--slurm --partition absent --shards 3", out),
         125,
         &["sbatch refused", "nvalid partition"],
     );
-    assert_says(&campaign("--slurm --partition trials --shards 9", out), 125, &["MaxArraySize"]);
+    assert_ends(&campaign("--slurm --partition trials --shards 9", out), 125, &["MaxArraySize"]);
 
     let cluster = "--slurm --partition trials --time 7 --account science";
-    assert_says(&campaign(&format!("{cluster} --shards 3"), out), 0, &["submitted shards 0-2 of 3"]);
+    assert_ends(&campaign(&format!("{cluster} --shards 3"), out), 0, &["submitted shards 0-2 of 3"]);
     let jobs = slurm.ask("scontrol", &["show", "jobs"]);
     assert!(
         ["Partition=trials", "TimeLimit=00:07:00", "Account=science"]
@@ -163,8 +163,8 @@ fn an_array_gives_the_local_result_and_only_a_missing_shard_is_run_again() {
     assert_eq!(without_commands(out), without_commands("local"));
 
     fs::remove_file(lab.path(out).join("results/1-of-3.jsonl")).unwrap();
-    assert_says(&finish(lab.reptfd("report").arg(out)), 1, &["from shard 1/3"]);
-    assert_says(&campaign(cluster, out), 0, &["submitted shards 1 of 3"]);
+    assert_ends(&finish(lab.reptfd("report").arg(out)), 1, &["from shard 1/3"]);
+    assert_ends(&campaign(cluster, out), 0, &["submitted shards 1 of 3"]);
     slurm.drain();
     assert_eq!(without_commands(out), without_commands("local"));
     let runs = |shard| {
@@ -176,7 +176,7 @@ fn an_array_gives_the_local_result_and_only_a_missing_shard_is_run_again() {
     assert_eq!([0, 1, 2].map(runs), [1, 2, 1]);
 
     let odd = "back\\slash %a";
-    assert_says(&campaign(&format!("{cluster} --shards 2"), odd), 0, &[]);
+    assert_ends(&campaign(&format!("{cluster} --shards 2"), odd), 0, &[]);
     slurm.drain();
     assert_eq!(without_commands(odd), without_commands("local"));
     assert!(
@@ -194,9 +194,9 @@ fn options_for_sbatch_leave_one_array_and_one_report() {
             .campaign(&format!("-n 8 --out out --slurm --partition trials --shards 8 {options} -- ./guest"));
         finish(slurm.configure(&mut command).env("SBATCH_ARRAY_INX", "0-2"))
     };
-    assert_says(&submit("--sbatch=--test-only"), 125, &["gave no id", "to start at"]);
+    assert_ends(&submit("--sbatch=--test-only"), 125, &["gave no id", "to start at"]);
     // As many shards as MaxArraySize.
-    assert_says(&submit("--sbatch=--hold --sbatch=--quiet --sbatch=--array=0-3%2"), 0, &["shards 0-7 of 8"]);
+    assert_ends(&submit("--sbatch=--hold --sbatch=--quiet --sbatch=--array=0-3%2"), 0, &["shards 0-7 of 8"]);
     let queue = slurm.ask("squeue", &["--noheader", "--sort=j", "--format=%j %K"]);
     assert_eq!(queue, "reptfd-report N/A\nreptfd-shard 0-7%2\n");
 }
@@ -226,7 +226,7 @@ fn the_report_follows_the_array_to_its_cluster() {
     succeed(shell("printf %s \"$0\" > sbatch; /bin/chmod +x sbatch").arg(script).current_dir(lab.path("")));
     let mut command =
         lab.campaign("-n 2 --out out --slurm --sbatch=--clusters=east,west --sbatch=--wait -- ./guest");
-    assert_says(&finish(command.env("PATH", lab.path(""))), 0, &["as job 41", "low on hours"]);
+    assert_ends(&finish(command.env("PATH", lab.path(""))), 0, &["as job 41", "low on hours"]);
     let calls = fs::read_to_string(lab.path("calls")).unwrap();
     let report = calls.lines().nth(1).unwrap();
     assert!(report.contains("--dependency=afterany:41 "), "{report}");

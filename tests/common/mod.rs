@@ -12,7 +12,7 @@ use std::process::{Command, Output};
 
 pub use case::{Case, Outcome};
 pub use compile::{guest, guest_with};
-pub use process::{exit_status, finish, finish_with_input, require, succeed, text};
+pub use process::{assert_ends, exit_status, finish, finish_with_input, require, succeed, text};
 
 pub const MODES: [&str; 3] = ["functional", "timed", "protected"];
 

@@ -53,6 +53,14 @@ pub fn succeed(command: &mut Command) -> Output {
     output
 }
 
+/// Asserts the exit status, and that standard error has each of `words`.
+#[track_caller]
+pub fn assert_ends(output: &Output, status: i32, words: &[&str]) {
+    let stderr = text(&output.stderr);
+    assert_eq!(exit_status(output), status, "{stderr}");
+    words.iter().for_each(|word| assert!(stderr.contains(word), "no \"{word}\" in: {stderr}"));
+}
+
 /// The status as a shell gives it: 128 plus the signal's number for a process that one killed.
 pub fn exit_status(output: &Output) -> i32 {
     output.status.code().or(output.status.signal().map(|signal| 128 + signal)).expect("the process ended")

@@ -11,9 +11,9 @@ mod recordings;
 mod settings;
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::Command;
 
-use common::{exit_status, finish, reptfd, text};
+use common::{assert_ends, finish, reptfd};
 
 fn in_checkout(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -30,14 +30,6 @@ fn command(words: &str) -> Command {
     let mut command = reptfd();
     command.args(words.split_whitespace());
     command
-}
-
-/// Asserts the exit status, and that standard error has each of `words`.
-#[track_caller]
-fn assert_ends(output: &Output, status: i32, words: &[&str]) {
-    let stderr = text(&output.stderr);
-    assert_eq!(exit_status(output), status, "{stderr}");
-    words.iter().for_each(|word| assert!(stderr.contains(word), "no \"{word}\" in: {stderr}"));
 }
 
 /// Asserts that the options stop the demo from starting, with a message that has each of `words`.

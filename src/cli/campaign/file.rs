@@ -179,9 +179,7 @@ impl<'a> File<'a> {
             let written = self.written(value).unwrap_or_default();
             return match text::number(&written) {
                 Some(1..=VERSION) => Ok(()),
-                Some(2..) => Err(format!(
-                    "this campaign is in format {written}, and this reptfd reads format {VERSION}; upgrade reptfd"
-                )),
+                Some(2..) => Err(text::newer_format("this campaign is", written, VERSION)),
                 _ => Err(format!("that is not a version; write version = {VERSION}")),
             };
         }

@@ -9,14 +9,11 @@ use std::time::Instant;
 pub use arguments::Arguments;
 use clap::ArgMatches;
 
-use super::progress::Progress;
+use super::progress::{INTERRUPTED, Progress};
 use super::{input, report, say};
 use crate::campaign::{self, Cluster, Effort, Folder, Monitor, Shard, Submitted, workers};
 use crate::machine::Error;
 use crate::text::{grouped, quote};
-
-/// As a shell gives it for Ctrl-C.
-const INTERRUPTED: u8 = 130;
 
 const DEFAULT_SHARDS: u64 = 16;
 

@@ -7,7 +7,6 @@ use reptfd_isa::{Access, Fcsr, Trap};
 
 use super::arena::Arena;
 use super::assembler::{Arithmetic, Assembler, Condition, Operand, at, emit};
-
 use crate::cpu::code_cache::{BlockId, CodeCache};
 use crate::cpu::interpreter::{self, Outcome, Rules};
 use crate::cpu::{Bus, Cpu, Dependences, HitTable, Issue, NoHooks};

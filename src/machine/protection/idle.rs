@@ -1,6 +1,6 @@
 //! Passing over time in which nothing runs, so that a long latency costs the host nothing.
 
-use super::{Lane, Phase, Protection};
+use super::{Lane, Protection};
 use crate::machine::{Checked, Job, rounds};
 use crate::units::Cycle;
 
@@ -8,7 +8,7 @@ impl Protection {
     /// After a round: with nothing to replay, a sleep or a stall has no sampling times in it.
     pub(super) fn skip_idle_spans(&self, job: &Job, checked: &mut Checked) {
         let is_sampled = checked.now.0.is_multiple_of(job.settings.span);
-        if is_sampled && matches!(self.phase, Phase::Running) && !self.is_replaying_in_step() {
+        if is_sampled && self.runs_first(checked) && !self.is_replaying_in_step() {
             // A sleep may be a fault's doing, so the segment that asked for it still ends on time.
             let has_slept = self.recorder.input_bytes() != 0;
             let deadline = if has_slept { self.segment_start + job.settings.segment } else { Cycle::NEVER };
@@ -45,7 +45,7 @@ impl Protection {
         let is_quiet = now.0.is_multiple_of(span) && self.is_replaying_in_step() && !self.cut_requested;
         let sampled = match is_quiet {
             true => self.segment_start + job.settings.segment,
-            false => Cycle((now.0 + 1).next_multiple_of(span)),
+            false => rounds::next_sampling_time(now, &job.settings),
         };
         checked.first.next_activity().min(Cycle(sampled.min(job.max_cycles).0.saturating_sub(1)))
     }

@@ -165,6 +165,12 @@ mod tests {
     use super::*;
 
     #[test]
+    fn options_are_read_as_qemu_reads_them() {
+        let spec: PluginSpec = "a.so,inline,limit=3,arg=old,arg=x=1,arg=off".parse().unwrap();
+        assert_eq!(spec.0[0].arguments, ["inline=on", "limit=3", "old=on", "x=1", "arg=off"]);
+    }
+
+    #[test]
     fn two_commas_are_one_and_a_file_is_required() {
         let spec: PluginSpec = "file=a,,b.so,list=1,,2".parse().unwrap();
         assert_eq!(spec.0, [Plugin { file: "a,b.so".into(), arguments: vec!["list=1,2".into()] }]);
