@@ -18,12 +18,14 @@
 
 #![warn(missing_docs)]
 
+mod batch;
 mod campaign;
 mod chip;
 #[doc(hidden)]
 pub mod cli;
 mod cpu;
 mod debug;
+mod ecc;
 mod evaluate;
 mod fault;
 mod host_cache;
@@ -35,6 +37,7 @@ mod protect;
 mod random;
 mod replacer;
 mod report;
+mod scheme;
 mod settings;
 mod symbols;
 mod text;
@@ -43,5 +46,5 @@ mod units;
 pub use fault::{Fault, FaultError, Site};
 pub use machine::{Error, Job, Mode, Repeater, Statistics};
 pub use plugin::{Context, Event, Interest, Observer, ThreadChange};
-pub use protect::Scheme;
+pub use scheme::Scheme;
 pub use settings::{Settings, SettingsError};

@@ -10,20 +10,21 @@ use serde::{Deserialize, Serialize};
 use super::audit::Disagreement;
 use super::plan::digest;
 use super::results::Blamed;
-use super::store::{self, Journal, cannot_read, cannot_write};
 use super::survey::Survey;
 use super::workload::Workload;
-use super::{Monitor, Plan, Results, Shard, Shortcut, Trial};
+use super::{Plan, Results, Shortcut, Trial};
+use crate::batch::store::{self, Journal, cannot_read, cannot_write};
+use crate::batch::{Monitor, Shard};
 use crate::linux::Host;
 use crate::machine::{Error, Machine};
-use crate::protect::Scheme;
+use crate::scheme::Scheme;
 use crate::settings::TIMING_MODEL;
 
 /// Format 2 added the timing model, the audit, and how each trial ended.
 const FORMAT: u64 = 2;
 
 const MANIFEST: &str = "campaign.json";
-const RESULTS: &str = "results";
+const RESULTS: &str = Shard::FOLDER;
 
 /// Written once, before any trial.
 #[derive(Serialize, Deserialize)]
@@ -209,19 +210,8 @@ impl Folder {
             .unwrap_or_default()
     }
 
-    fn journal_path(&self, shard: Shard) -> Result<PathBuf, Error> {
-        let results = self.path.join(RESULTS);
-        fs::create_dir_all(&results).map_err(|error| cannot_write(&results, error))?;
-        Ok(results.join(shard.file_name()))
-    }
-
     pub(super) fn journal(&self, shard: Shard) -> Result<Journal<Trial>, Error> {
-        Journal::open(&self.journal_path(shard)?)
-    }
-
-    /// Lets the report know how the campaign is split, even if no shard ever starts.
-    pub(super) fn announce(&self, shard: Shard) -> Result<(), Error> {
-        store::create_once(&self.journal_path(shard)?, &[])
+        Journal::open(&shard.journal_path(&self.path)?)
     }
 
     /// Writes a file beside the results, and returns its path.
@@ -254,21 +244,15 @@ impl Folder {
     }
 
     pub fn results(&self) -> Result<Results, Error> {
-        let (results, plan) = (self.path.join(RESULTS), self.plan());
-        let (mut rows, mut shards) = (Vec::new(), 1);
-        let entries = match fs::read_dir(&results) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Vec::new(),
-            listed => listed.and_then(Iterator::collect).map_err(|error| cannot_read(&results, error))?,
-        };
+        let (plan, mut rows, mut shards) = (self.plan(), Vec::new(), 1);
         let belongs = |row: &Trial| {
             row.trial < plan.trials
                 && plan.schemes.contains(&row.scheme)
                 && row.course.is_some() == self.keeps_courses()
         };
-        for entry in entries {
-            let Some(shard) = entry.file_name().to_str().and_then(Shard::from_file_name) else { continue };
+        for (shard, path) in Shard::journals(&self.path)? {
             shards = shards.max(shard.count);
-            rows.extend(Journal::<Trial>::read(&entry.path())?.into_iter().filter(belongs));
+            rows.extend(Journal::<Trial>::read(&path)?.into_iter().filter(belongs));
         }
         Ok(Results::merge(rows, shards, self.blamed()?))
     }

@@ -1,15 +1,16 @@
 //! Everything that decides a campaign's results.
 
 use std::collections::BTreeMap;
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Comparison, Scope};
+use super::{Comparison, Outcome, Scope};
+use crate::batch::as_text;
 use crate::linux::Launch;
 use crate::machine::{Error, FastForward, Job};
-use crate::protect::Scheme;
+use crate::scheme::Scheme;
 use crate::text::quote;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -58,12 +59,6 @@ pub struct Guest {
 
 pub(super) fn digest(bytes: &[u8]) -> String {
     format!("{:016x}", xxhash_rust::xxh3::xxh3_64(bytes))
-}
-
-pub(super) fn as_text(word: impl AsRef<OsStr>) -> Result<String, Error> {
-    let word = word.as_ref();
-    let unfit = || Error::new(format!("a campaign cannot store {word:?}, which is not UTF-8; rename it"));
-    word.to_str().map(str::to_owned).ok_or_else(unfit)
 }
 
 impl Guest {
@@ -128,6 +123,12 @@ impl Guest {
 impl Plan {
     /// Far more than any confidence interval needs.
     pub const TRIAL_LIMIT: u64 = 10_000_000;
+
+    /// Those that its trials can have, in the order in which reports list them.
+    pub fn outcomes(&self) -> Vec<Outcome> {
+        let has_codes = self.guest.job(Scheme::None).is_ok_and(|job| job.settings.has_codes());
+        Outcome::ALL.into_iter().filter(|&outcome| has_codes || outcome != Outcome::Corrected).collect()
+    }
 
     /// Whether a plan that was read from a file is one that the options could have given.
     pub(super) fn is_sound(&self) -> bool {

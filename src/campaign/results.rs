@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::audit::{Disagreement, turned_off_by};
-use super::{Plan, Shard, Shortcut, Trial};
-use crate::protect::Scheme;
+use super::{Plan, Shortcut, Trial};
+use crate::batch::Shard;
+use crate::scheme::Scheme;
 
 /// The shortcuts that an audit has found wrong, each with the evidence unless that is damaged.
 pub type Blamed = BTreeMap<Shortcut, Option<Disagreement>>;

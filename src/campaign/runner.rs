@@ -7,7 +7,8 @@ use super::audit::Auditor;
 use super::golden::Golden;
 use super::trial::Bench;
 use super::workload::Workload;
-use super::{Folder, Monitor, Results, Shard, Shortcut, workers};
+use super::{Folder, Results, Shortcut};
+use crate::batch::{Monitor, Shard, workers};
 use crate::cpu::EngineKind;
 use crate::machine::Error;
 

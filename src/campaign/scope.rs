@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::fault::Site;
-use crate::protect::Scheme;
+use crate::scheme::Scheme;
 
 /// Where and when faults may strike.
 #[derive(Clone, Debug, Serialize, Deserialize)]

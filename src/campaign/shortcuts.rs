@@ -24,7 +24,7 @@ use super::golden::{Golden, Stretch};
 use crate::chip::Footprint;
 use crate::fault::{Fault, Landing, Mechanism, Site};
 use crate::machine::{Machine, Snapshot};
-use crate::protect::Scheme;
+use crate::scheme::Evidence;
 use crate::units::{Cycle, Group};
 
 /// A way to run less of a trial.
@@ -135,7 +135,7 @@ pub fn first_use(golden: &Golden, landing: &Landing) -> Use {
     match golden.first_stretch(landing.cycle, landing.group, |footprint| footprint.meets(&flip)) {
         Some(cycle) => Use::NotBefore(cycle),
         // An unprotected run takes its memory, flips and all, into the functional stretch.
-        None if golden.job.fast_forward.is_some() && golden.job.scheme == Scheme::None => Use::Unknown,
+        None if golden.job.fast_forward.is_some() && !golden.job.scheme.protects() => Use::Unknown,
         None => Use::Never,
     }
 }
@@ -232,10 +232,10 @@ impl<'a> Proof<'a> {
         } else if machine.now() <= self.dormant_until {
             self.golden_segments = machine.closed_segments();
         }
-        let shortcut = match job.scheme {
+        let shortcut = match job.scheme.design().evidence() {
             _ if !machine.detections().is_empty() => Shortcut::Rollback,
-            Scheme::Replay => Shortcut::Clean,
-            Scheme::Pair | Scheme::None => Shortcut::Rejoined,
+            Evidence::VerifiedMemory => Shortcut::Clean,
+            Evidence::GoldenState | Evidence::GoldenStateAndVerdict => Shortcut::Rejoined,
         };
         let holds = match shortcut {
             _ if !self.allowed.contains(&shortcut) => false,
@@ -267,16 +267,18 @@ impl<'a> Proof<'a> {
     fn search_for_damage(&mut self, machine: &mut Machine) -> Option<u64> {
         let (job, now) = (&self.golden.job, machine.now());
         let snapshot = self.golden.snapshots.iter().find(|snapshot| snapshot.now() == now);
-        if job.scheme != Scheme::Replay && snapshot.is_none() {
+        let evidence = job.scheme.design().evidence();
+        if evidence != Evidence::VerifiedMemory && snapshot.is_none() {
             return None;
         }
         // Damage that has lasted is likely to last, and looking costs time.
         self.next_search = now + (job.settings.segment / 4).max((now - self.started) / 4);
-        match job.scheme {
-            Scheme::Replay => machine.audit(self.struck?),
-            // A wrong result that has since been overwritten may still be in a checksum.
-            Scheme::Pair => machine.has_rejoined(snapshot?).then(|| machine.closed_segments() + 1),
-            Scheme::None => machine.has_rejoined(snapshot?).then_some(0),
+        match evidence {
+            Evidence::VerifiedMemory => machine.audit(self.struck?),
+            Evidence::GoldenStateAndVerdict => {
+                machine.has_rejoined(snapshot?).then(|| machine.closed_segments() + 1)
+            }
+            Evidence::GoldenState => machine.has_rejoined(snapshot?).then_some(0),
         }
     }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Guest, Scope};
 use crate::fault::Site;
-use crate::protect::Scheme;
+use crate::scheme::Scheme;
 use crate::text::quote;
 
 /// What the golden run under one scheme is like.

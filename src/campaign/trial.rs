@@ -12,7 +12,8 @@ use super::workload::Workload;
 use crate::cpu::NoHooks;
 use crate::fault::{Fault, Landing, Site};
 use crate::machine::{Ending, Error, Limit, Machine};
-use crate::protect::{Cause, Scheme};
+use crate::protect::Cause;
+use crate::scheme::Scheme;
 use crate::units::Cycle;
 
 /// Cycles between looks at a trial whose fault has landed.
@@ -31,11 +32,14 @@ pub enum Outcome {
     Sdc,
     Crash,
     Hang,
+    /// The right result, after a code put an error right.
+    Corrected,
 }
 
 impl Outcome {
-    pub const ALL: [Outcome; 6] = [
+    pub const ALL: [Outcome; 7] = [
         Outcome::Masked,
+        Outcome::Corrected,
         Outcome::Recovered,
         Outcome::Unrecovered,
         Outcome::Sdc,
@@ -44,13 +48,13 @@ impl Outcome {
     ];
 
     pub fn is_escape(self) -> bool {
-        !matches!(self, Outcome::Masked | Outcome::Recovered)
+        !matches!(self, Outcome::Masked | Outcome::Recovered | Outcome::Corrected)
     }
 }
 
 impl fmt::Display for Outcome {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(["masked", "recovered", "unrecovered", "sdc", "crash", "hang"][*self as usize])
+        f.pad(["masked", "recovered", "unrecovered", "sdc", "crash", "hang", "corrected"][*self as usize])
     }
 }
 
@@ -146,10 +150,15 @@ impl<'a> Bench<'a> {
             self.taken.push(shortcut);
         }
         let landing = self.landing.take();
+        let repairs = self.machine.as_mut().map_or(0, |machine| machine.code_statistics().repairs());
         let detection = self.machine.iter().flat_map(|machine| machine.detections().first()).next();
         let detection = detection.filter(|_| landing.is_some());
         let (outcome, detail) = self.escape(&reached).unzip();
-        let harmless = if detection.is_some() { Outcome::Recovered } else { Outcome::Masked };
+        let harmless = match detection {
+            Some(_) => Outcome::Recovered,
+            None if repairs != 0 && landing.is_some() => Outcome::Corrected,
+            None => Outcome::Masked,
+        };
         let in_core = landing.as_ref().and_then(|landing| landing.pc.zip(landing.process.as_ref()));
         let record = Trial {
             trial,
@@ -249,6 +258,7 @@ impl<'a> Bench<'a> {
             Reached::End(Ending::Killed(crash)) => (Outcome::Crash, crash.name),
             Reached::End(ending @ Ending::Stopped(Limit::Memory)) => (Outcome::Crash, ending.name()),
             Reached::End(Ending::Unrecovered) => (Outcome::Unrecovered, "too many rollbacks"),
+            Reached::End(Ending::Uncorrectable(_)) => (Outcome::Unrecovered, "a code reported an error"),
             Reached::End(Ending::Hung(_)) => (Outcome::Hang, "a message was never answered"),
             Reached::End(ending) => (Outcome::Hang, ending.name()),
         };

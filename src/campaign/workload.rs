@@ -6,12 +6,12 @@ use super::compare::Output;
 use super::plan::digest;
 use super::population::{Census, Moments, Population};
 use super::survey::Survey;
-use super::{Monitor, Plan, Weighting, noise};
+use super::{Plan, Weighting, noise};
+use crate::batch::Monitor;
 use crate::cpu::{Hooks, NoHooks};
-
 use crate::linux::Host;
 use crate::machine::{Ending, Error, FastForward, Job, Limit, Machine};
-use crate::protect::Scheme;
+use crate::scheme::Scheme;
 use crate::text::grouped;
 use crate::units::Cycle;
 
@@ -94,9 +94,9 @@ impl Workload<'_> {
             self.monitor.stage("fault-free runs under other seeds");
             outputs.extend(self.disturbed_runs(survey)?);
             noise::require_agreement(self.plan, &outputs[0], &outputs[1..])?;
-            let minds_pauses =
-                self.plan.schemes != [Scheme::None] && self.minds_pauses(survey, &outputs[0])?;
-            for survey in surveys.iter_mut().filter(|survey| survey.scheme != Scheme::None) {
+            let minds_pauses = self.plan.schemes.iter().any(|scheme| scheme.protects())
+                && self.minds_pauses(survey, &outputs[0])?;
+            for survey in surveys.iter_mut().filter(|survey| survey.scheme.protects()) {
                 survey.minds_pauses = minds_pauses;
             }
             let Output { status, captured } = &outputs[0];

@@ -75,8 +75,8 @@ impl Chip {
 
     /// The newest bytes of every line, or `None` if any invariant is broken.
     fn coherent_memory(&self, group: Group) -> Option<Memory> {
-        require(!self.has_delayed_messages())?;
         let state = &self.groups[group as usize];
+        require(!self.has_delayed_messages() && state.latent.is_empty())?;
         let mut memory = state.memory.clone();
         let copies = self.audit_data_caches(group, &mut memory)?;
         let mut buffer = [0; LINE_LIMIT];

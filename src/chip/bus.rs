@@ -58,17 +58,12 @@ impl Bus for CoreBus<'_> {
         let (line, size) = (self.chip.locate_code(self.seat, &mut issue, address)?, self.chip.line);
         let start = VirtAddr(address.0 & !(size - 1));
         self.chip.group(self.seat.group).note(Place::L1i(self.seat.core), line);
+        self.chip.check_l1i(self.seat, line);
         let slot = match self.chip.core(self.seat).l1i.find(line) {
             Some(slot) => slot,
             None => self.chip.miss_code(self.seat, issue, start, line)?,
         };
-        let caches = self.chip.core(self.seat);
-        // Only one of a line's addresses at a time is told when it leaves.
-        let other = std::mem::replace(caches.l1i.fetched_by(slot), start);
-        if other != start {
-            caches.lose_code(other, size);
-        }
-        Ok(&caches.l1i.data(slot)[(address - start) as usize..])
+        Ok(self.chip.core(self.seat).code_from(slot, address, size))
     }
 
     fn set_link(&mut self, address: VirtAddr) {
@@ -244,6 +239,7 @@ impl Chip {
         if is_store {
             self.group(seat.group).note_store(seat.core, position, line, home);
         }
+        self.check_l1d(seat, line);
         let l1d = &mut self.core(seat).l1d;
         match l1d.find(line) {
             Some(slot) if !is_store || l1d.is_modified(slot) => Ok(slot),
@@ -292,11 +288,7 @@ impl Chip {
         let mut miss = Transaction::new(seat, issue.position, Some(issued));
         let filled = self.fill_code(&mut miss, address, line);
         let slot = self.await_answer(&miss, issued, issue.clock, filled)?;
-        let stall = miss.time.map_or(0, |answered| answered - issued) * TICKS_PER_CYCLE;
-        *issue.clock += stall;
-        let statistics = &mut self.core(seat).statistics;
-        statistics.fetch_misses += 1;
-        statistics.fetch_stall_ticks += stall;
+        self.core(seat).stall_for_code(issue.clock, miss.time.map_or(0, |answered| answered - issued));
         Ok(slot)
     }
 }

@@ -26,7 +26,9 @@ struct Layout {
 
 impl Layout {
     fn new(settings: &Settings) -> Layout {
-        let (entries, line_shift) = (2 * settings.span * settings.memory_units, settings.line.ilog2());
+        // Under LReplay the oldest block can begin up to a unit earlier.
+        let entries = 2 * settings.span * settings.memory_units + (1 << settings.period_shift()) - 1;
+        let line_shift = settings.line.ilog2();
         let counter_bits = entries.next_power_of_two().ilog2();
         Layout { entries, line_shift, address_bits: ADDRESS_LIMIT.ilog2() - line_shift, counter_bits }
     }
@@ -40,6 +42,8 @@ impl Layout {
 pub struct Cam {
     layout: Layout,
     enabled: bool,
+    /// Whether a block can begin before its span does.
+    has_early_blocks: bool,
     /// By core, its position when its current block began.
     block_start: [u64; CoreId::LIMIT],
     /// By core, its position when the block before began. Later stamps are in the CAM.
@@ -57,6 +61,7 @@ impl Cam {
         Cam {
             layout: Layout::new(settings),
             enabled: false,
+            has_early_blocks: settings.period_shift() != 0,
             block_start: [0; CoreId::LIMIT],
             horizon: [0; CoreId::LIMIT],
             victims: Default::default(),
@@ -110,6 +115,12 @@ impl Cam {
             if let Some(bloom) = &mut self.bloom {
                 bloom.sample(core, position);
             }
+        }
+        if self.has_early_blocks {
+            let [newer, older] = &mut self.victims;
+            let is_recent =
+                |victim: &&Victim| victim.stamps.0.max(victim.stamps.1) > self.horizon[victim.core.index()];
+            older.iter().filter(is_recent).for_each(|&victim| newer.insert(victim));
         }
         self.victims.swap(0, 1);
         self.victims[0].clear();

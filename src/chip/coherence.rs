@@ -8,7 +8,7 @@ use super::footprint::Place;
 use super::l2::Way;
 use super::protocol::{Source, Unanswered, Want};
 use super::uncore::Cargo;
-use super::{Chip, LINE_LIMIT, Message, MessageKind, Seat};
+use super::{Chip, LINE_LIMIT, Message, MessageKind, Seat, Store};
 use crate::cpu::{LineState, Slot};
 use crate::memory::copy_line;
 use crate::units::{Group, LineAddr, VirtAddr};
@@ -90,12 +90,7 @@ impl Chip {
         };
         let group = &mut self.groups[miss.seat.group as usize];
         group.code.insert(line);
-        let (caches, length) = (&mut group.cores[miss.seat.core.index()], self.line);
-        let (slot, evicted) = caches.l1i.fill(line, address, bytes);
-        if let Some(evicted) = evicted {
-            caches.lose_code(evicted, length);
-        }
-        Ok(slot)
+        Ok(group.cores[miss.seat.core.index()].fill_code(line, address, bytes))
     }
 
     /// Empties a slot of the L1.
@@ -130,6 +125,8 @@ impl Chip {
         line: LineAddr,
     ) -> Result<Option<Way>, Unanswered> {
         self.group(owner.group).note(Place::L2, line);
+        self.check_l1d(owner, line);
+        self.group(owner.group).forget_errors(line, |store, _| store == Store::L2Data);
         let caches = &mut self.groups[owner.group as usize].cores[owner.core.index()];
         caches.statistics.writebacks += 1;
         if self.glitches.is_quiet()
@@ -169,6 +166,7 @@ impl Chip {
             let sent = *time + group.jitter.below(self.uncore.jitter + 1);
             *time = self.uncore.reach_bank(node, self.uncore.bank_of(line), Cargo::Header, sent);
         }
+        self.check_l2(owner, line, false);
         let way = match self.l2.find(owner, line) {
             Some(way) => way,
             None => self.read_memory(miss, owner, line)?,
@@ -185,6 +183,11 @@ impl Chip {
             let probe = if want == Want::Modified { Probe::Invalidate } else { Probe::Downgrade };
             miss.source = Source::Coherence;
             self.probe(miss, way, in_the_way, probe)?;
+        }
+        if self.check_l2(owner, line, true)
+            && let Some(time) = &mut miss.time
+        {
+            *time = self.uncore.read_memory(self.uncore.bank_of(line), *time);
         }
         Ok(way)
     }
@@ -261,6 +264,7 @@ impl Chip {
         self.evict(&mut Transaction::new(seat, miss.position, miss.time), way)?;
         self.l2.hold(way, group, line);
         self.group(group).note_if_stray(line);
+        self.check_memory(group, line);
         self.groups[group as usize].memory.read_line(line, self.l2.data_mut(way));
         if !self.glitches.is_quiet() {
             let mut bytes = self.l2.data(way).to_vec();
@@ -283,7 +287,11 @@ impl Chip {
         if entry.holders != 0 {
             self.probe(eviction, way, entry.holders, Probe::Invalidate)?;
         }
-        if self.l2.entry(way).is_dirty() {
+        let is_dirty = self.l2.entry(way).is_dirty();
+        self.check_l2(group, line, is_dirty);
+        self.group(group)
+            .forget_errors(line, |store, _| !store.is_private() && (is_dirty || store != Store::Dram));
+        if is_dirty {
             self.uncore.statistics.memory_writes += 1;
             if let Some(time) = eviction.time {
                 self.uncore.reach_controller(self.uncore.bank_of(line), Cargo::Line, time);
@@ -335,6 +343,9 @@ impl Chip {
             return Err(Unanswered);
         }
         if let Some(time) = &mut miss.time {
+            if !self.glitches.is_quiet() {
+                *time += self.glitches.take_delay();
+            }
             let cargo = if kind == MessageKind::Data { Cargo::Line } else { Cargo::Header };
             let node = self.groups[miss.seat.group as usize].cores[miss.seat.core.index()].node;
             *time = self.uncore.reach_node(self.uncore.bank_of(line), node, cargo, *time);

@@ -87,6 +87,35 @@ impl CoreCaches {
         self.lost_code.add(address..address + line);
     }
 
+    /// Puts a line that was fetched by `address` in the instruction cache, and returns its slot.
+    #[inline(always)]
+    pub fn fill_code(&mut self, line: LineAddr, address: VirtAddr, bytes: &[u8]) -> usize {
+        let (slot, evicted) = self.l1i.fill(line, address, bytes);
+        if let Some(evicted) = evicted {
+            self.lose_code(evicted, bytes.len() as u64);
+        }
+        slot
+    }
+
+    /// The code from `address` to the end of its line, which is in `slot`.
+    #[inline(always)]
+    pub fn code_from(&mut self, slot: usize, address: VirtAddr, line: u64) -> &[u8] {
+        // Only one of a line's addresses at a time is told when it leaves.
+        let start = VirtAddr(address.0 & !(line - 1));
+        let other = std::mem::replace(self.l1i.fetched_by(slot), start);
+        if other != start {
+            self.lose_code(other, line);
+        }
+        &self.l1i.data(slot)[(address - start) as usize..]
+    }
+
+    #[inline(always)]
+    pub fn stall_for_code(&mut self, clock: &mut u64, cycles: u64) {
+        *clock += cycles * TICKS_PER_CYCLE;
+        self.statistics.fetch_misses += 1;
+        self.statistics.fetch_stall_ticks += cycles * TICKS_PER_CYCLE;
+    }
+
     /// What the TLB has for `address`, if that allows `access`.
     #[inline(always)]
     pub fn translate(&mut self, address: VirtAddr, access: Access) -> Option<(Entry, Mapped)> {

@@ -49,7 +49,11 @@ pub struct Tracker {
 
 impl Footprint {
     /// Whether this stretch could have gone otherwise, had it begun with `flip`.
-    pub fn meets(&self, &Flip { store, cell: Cell { seat, line }, bit, count }: &Flip) -> bool {
+    pub fn meets(&self, &Flip { store, cell: Cell { seat, line }, bit, count, is_coded }: &Flip) -> bool {
+        if is_coded && !store.holds_data() {
+            // Any look-up in its set decodes it.
+            return true;
+        }
         let field = burst(bit, count, 64);
         let mistaken_for = match store {
             Store::L1dTag => LineAddr(line.0 ^ field << self.tag_shifts.0),

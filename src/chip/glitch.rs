@@ -1,8 +1,14 @@
 //! Messages that do not arrive as they were sent. A glitch waits for the next message it can strike.
 
+use std::collections::BTreeSet;
+use std::ops::Range;
+
 use super::coherence::Transaction;
 use super::protocol::Unanswered;
-use super::{Chip, Message, MessageKind};
+use super::retry::Packet;
+use super::{Chip, Message, MessageKind, Store};
+use crate::ecc::Reading;
+use crate::settings::{LinkProtection, Settings};
 use crate::units::{CoreId, Cycle, Group, LineAddr, SpaceId, VirtAddr};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,11 +54,27 @@ pub struct Glitches {
     delayed: Vec<(Message, Vec<u8>)>,
     struck: Vec<(usize, Message, Cycle)>,
     just_delayed: Option<Message>,
+    /// What sending a message again takes, on a network that does.
+    retry_cycles: Option<u64>,
+    /// The cycles that the miss in progress has lost that way.
+    delay: u64,
     /// Every timed message, while a core is watched.
     pub(super) kept: Option<Vec<Message>>,
 }
 
 impl Glitches {
+    pub fn new(settings: &Settings) -> Glitches {
+        let retry_cycles =
+            (settings.link_protection == LinkProtection::Retry).then_some(settings.retry_cycles);
+        Glitches { retry_cycles, ..Glitches::default() }
+    }
+
+    pub fn take_delay(&mut self) -> u64 {
+        let delay = std::mem::take(&mut self.delay);
+        self.update();
+        delay
+    }
+
     #[inline(always)]
     pub fn is_quiet(&self) -> bool {
         !self.active
@@ -83,7 +105,8 @@ impl Glitches {
     }
 
     fn update(&mut self) {
-        self.active = !self.waiting.is_empty() || !self.delayed.is_empty() || self.kept.is_some();
+        self.active =
+            !self.waiting.is_empty() || !self.delayed.is_empty() || self.kept.is_some() || self.delay != 0;
     }
 }
 
@@ -159,9 +182,12 @@ impl Chip {
         let glitch = self.glitches.waiting.remove(index);
         self.ask_every_cam();
         self.glitches.struck.push((glitch.id, *message, time));
+        let (sent, sequence) = (*message, time.0 as u8);
+        let mut packet = Packet::new(sent, sequence, bytes);
         match glitch.mishap {
-            Mishap::Corrupt { bit, count } | Mishap::CorruptInController { bit, count } => {
-                flip(bytes, bit, count)
+            Mishap::Corrupt { bit, count } => flip(&mut packet.bytes, bit, count),
+            Mishap::CorruptInController { bit, count } => {
+                self.corrupt_in_controller(sent, &mut packet.bytes, bit..bit + count)
             }
             Mishap::Misroute { draw } => {
                 let offset = 1 + draw % (destinations - 1);
@@ -172,13 +198,47 @@ impl Chip {
                 }
             }
             Mishap::Cross => message.seat.group = seat.group.other(),
-            Mishap::Reorder => {
-                self.glitches.delayed.push((*message, bytes.to_vec()));
-                self.glitches.just_delayed = Some(*message);
+            Mishap::Reorder | Mishap::Drop => {}
+        }
+        // One that is overtaken arrives when the receiver has asked for it again, and moved on.
+        let expected = sequence.wrapping_add((glitch.mishap == Mishap::Reorder).into());
+        let is_intact = glitch.mishap != Mishap::Drop && packet.is_accepted(*message, expected);
+        let mut outcome = Ok(());
+        match (self.glitches.retry_cycles, glitch.mishap) {
+            (Some(cycles), _) if !is_intact && !in_controller => {
+                (*message, self.glitches.delay) = (sent, self.glitches.delay + cycles);
+                self.group(seat.group).findings.statistics.retransmitted += 1;
             }
-            Mishap::Drop => {}
+            (_, Mishap::Reorder) => {
+                self.glitches.delayed.push((sent, packet.bytes));
+                self.glitches.just_delayed = Some(sent);
+            }
+            (_, Mishap::Drop) => outcome = Err(Unanswered),
+            _ => bytes.copy_from_slice(&packet.bytes),
         }
         self.glitches.update();
-        if glitch.mishap == Mishap::Drop { Err(Unanswered) } else { Ok(()) }
+        outcome
+    }
+
+    /// A line keeps memory's check bits as far as the bank, and is decoded as it leaves the controller.
+    fn corrupt_in_controller(
+        &mut self,
+        Message { line, seat, .. }: Message,
+        bytes: &mut [u8],
+        bits: Range<u64>,
+    ) {
+        let (layout, mut flipped) = (self.layout(Store::Dram, seat.group), BTreeSet::new());
+        if !layout.has_code() {
+            return flip(bytes, bits.start, bits.end - bits.start);
+        }
+        for bit in layout.strike(&mut flipped, bits) {
+            flip(bytes, bit, 1);
+        }
+        let (name, findings) = (self.name_of(seat.group, line), &mut self.group(seat.group).findings);
+        match layout.read(&flipped) {
+            Reading::Clean => {}
+            Reading::Corrected => findings.statistics.corrected += 1,
+            Reading::Reported => findings.report(format!("line {name} in a memory controller")),
+        }
     }
 }

@@ -1,10 +1,12 @@
 //! What belongs to one group.
 
+use super::codes::Latent;
 use super::core_caches::CoreCaches;
 use super::footprint::{Place, Tracker};
 use super::walked::WalkedPages;
-use super::{Cam, Chip};
+use super::{Cam, Chip, Store};
 use crate::cpu::Slot;
+use crate::ecc::Findings;
 use crate::memory::{CodeLines, Frame, Memory, PAGE_SIZE, SpaceAddr, WrittenLines, copy_line, pieces};
 use crate::random::Jitter;
 use crate::settings::Settings;
@@ -29,6 +31,11 @@ pub struct GroupState {
     pub asks_every_cam: bool,
     /// Free frames of which the L2 has a line, which only a wrong address can bring about.
     pub strays: Vec<Frame>,
+    /// Errors that a code will find.
+    pub latent: Vec<Latent>,
+    pub findings: Findings,
+    /// Counts the times that code which had been fetched changed or moved.
+    pub code_changes: u64,
     /// Only while a footprint is being taken.
     pub tracker: Option<Box<Tracker>>,
 }
@@ -56,6 +63,9 @@ impl GroupState {
             reserving: 0,
             asks_every_cam: false,
             strays: Vec::new(),
+            latent: Vec::new(),
+            findings: Findings::default(),
+            code_changes: 0,
             tracker: None,
         }
     }
@@ -68,6 +78,8 @@ impl GroupState {
         self.code = CodeLines::default();
         self.asks_every_cam = false;
         self.strays.clear();
+        self.latent.clear();
+        self.findings.alarm = None;
     }
 
     #[inline(always)]
@@ -92,6 +104,9 @@ impl GroupState {
     #[inline(always)]
     pub fn drop_line(&mut self, core: CoreId, slot: Slot, line: LineAddr) {
         self.note(Place::L1d(core), line);
+        self.forget_errors(line, |store, of| {
+            of == core && matches!(store, Store::L1dData | Store::L1dTag | Store::L1dState)
+        });
         self.cores[core.index()].drop_line(core, slot, line, &mut self.cam);
     }
 
@@ -111,6 +126,7 @@ impl GroupState {
     /// Takes a line out of every instruction cache.
     #[inline(never)]
     pub fn drop_code(&mut self, line: LineAddr) {
+        self.code_changes += 1;
         for caches in &mut self.cores {
             if let Some(slot) = caches.l1i.find(line) {
                 caches.l1i.flip_validity(slot);
@@ -177,10 +193,11 @@ impl Chip {
         let state = self.group(group);
         state.cores.iter_mut().for_each(|caches| caches.l1d.close_stores());
         let written = state.written.get_or_insert_default().take_all();
-        if let Some(tracker) = &mut state.tracker {
+        if state.tracker.is_some() || !state.latent.is_empty() {
             for home in &written {
-                if let Some(frame) = state.memory.frame_at(home.space(), home.address()) {
-                    tracker.note(Place::Memory, frame.line(home.address(), state.line));
+                if let Some(line) = self.line_at(group, home.space(), home.address()) {
+                    self.group(group).note(Place::Memory, line);
+                    self.check_newest(group, line);
                 }
             }
         }

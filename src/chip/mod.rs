@@ -11,6 +11,7 @@ mod bus;
 mod calendar;
 mod cam;
 mod census;
+mod codes;
 mod coherence;
 mod conflict;
 mod core_caches;
@@ -25,11 +26,13 @@ mod overlap;
 mod paging;
 mod protocol;
 mod refill;
+mod retry;
 mod statistics;
 mod storage;
 #[cfg(test)]
 pub mod tests;
 mod tlb;
+mod trailers;
 mod uncore;
 mod victims;
 mod walked;
@@ -43,6 +46,7 @@ pub use glitch::{Glitch, Mishap, flip};
 pub use protocol::{Message, MessageKind, Seat};
 pub use statistics::{CacheStatistics, UncoreStatistics};
 pub use storage::{Cell, Flip, Store, burst};
+pub use trailers::Glimpse;
 
 use crate::cpu::LostCode;
 use crate::memory::Memory;
@@ -65,6 +69,7 @@ pub struct Chip {
     uncore: Uncore,
     glitches: glitch::Glitches,
     paging_costs: paging::Costs,
+    codes: codes::Codes,
     /// The cycles for which a core waits for an answer.
     patience: u64,
 }
@@ -84,7 +89,8 @@ impl Chip {
             groups: [state(Group::Checked), state(Group::Redundant)],
             l2: L2::new(settings, Jitter::new(seed, "l2")),
             uncore,
-            glitches: glitch::Glitches::default(),
+            glitches: glitch::Glitches::new(settings),
+            codes: codes::Codes::new(settings),
             paging_costs: paging::Costs::new(settings),
             patience: Cycle::NEVER.0 / 2,
         }
@@ -150,7 +156,7 @@ impl Chip {
     }
 
     #[inline(always)]
-    fn lost_code(&mut self, seat: Seat) -> &mut LostCode {
+    pub fn lost_code(&mut self, seat: Seat) -> &mut LostCode {
         &mut self.core(seat).lost_code
     }
 }

@@ -144,6 +144,7 @@ impl Chip {
         let (mut buffer, size) = ([0; LINE_LIMIT], self.line);
         let bytes = &mut buffer[..size as usize];
         for (from, to) in original.frame.lines(size).zip(copy.frame.lines(size)) {
+            self.check_newest(group, from);
             bytes.copy_from_slice(self.newest(group, from));
             let state = self.group(group);
             state.note(Place::Memory, from);
@@ -199,6 +200,7 @@ impl Chip {
         }
         for line in frame.lines(self.line) {
             state.note(Place::Memory, line);
+            state.forget_errors(line, |_, _| true);
             let Some(way) = self.l2.find(group, line) else { continue };
             for core in state.existing(self.l2.entry(way).holders) {
                 if let Some(slot) = state.cores[core.index()].l1d.find(line) {
@@ -220,6 +222,7 @@ impl GroupState {
         let (first, last) =
             (SpaceAddr::new(space, range.start), SpaceAddr::new(space, VirtAddr(range.end.0 - 1)));
         self.walked.remove(first, last);
+        self.code_changes += u64::from(has_code);
         for caches in &mut self.cores {
             caches.tlb.remove_range(first, last, &mut caches.l1d);
             if has_code && caches.space == space {
@@ -231,6 +234,7 @@ impl GroupState {
 
     pub(super) fn forget_translations(&mut self) {
         self.walked.remove(SpaceAddr(0), SpaceAddr(u64::MAX));
+        self.code_changes += 1;
         for caches in &mut self.cores {
             caches.tlb.clear(&mut caches.l1d);
             caches.lost_code.add_everything();

@@ -41,6 +41,28 @@ impl Store {
     pub fn holds_data(self) -> bool {
         matches!(self, Store::L1dData | Store::L1iData | Store::L2Data | Store::Dram)
     }
+
+    /// Names an entry, for a person.
+    pub fn describe(self, Seat { group, core }: Seat, line: VirtAddr) -> String {
+        let in_l1d = format!("line {line} in the L1 data cache of {group} core {core}");
+        let in_l1i = format!("line {line} in the instruction cache of {group} core {core}");
+        let in_l2 = format!("the {group} group's line {line} in the L2");
+        match self {
+            Store::L1dData => in_l1d,
+            Store::L1dTag => format!("the tag of {in_l1d}"),
+            Store::L1dState => format!("the state of {in_l1d}"),
+            Store::L1iData => in_l1i,
+            Store::L1iState => format!("the state of {in_l1i}"),
+            Store::Tlb => format!("the entry for {line} in the TLB of {group} core {core}"),
+            Store::Cam => format!("the entry for line {line} in the CAM of {group} core {core}"),
+            Store::L2Data => in_l2,
+            Store::L2Tag => format!("the tag of {in_l2}"),
+            Store::L2State => format!("the state of {in_l2}"),
+            Store::L2Group => format!("the group of {in_l2}"),
+            Store::Directory => format!("the directory entry of the {group} group's line {line}"),
+            Store::Dram => format!("the {group} group's line {line} in memory"),
+        }
+    }
 }
 
 /// One entry of a store. The core matters only if the store is private.
@@ -57,6 +79,8 @@ pub struct Flip {
     pub cell: Cell,
     pub bit: u64,
     pub count: u64,
+    /// Whether the entry has a code.
+    pub is_coded: bool,
 }
 
 /// `count` adjacent bits from `bit`, as far as they lie in the first `width` of a word.
@@ -128,7 +152,7 @@ impl Chip {
         }
     }
 
-    /// The bits in one entry of `store`.
+    /// The bits in one entry of `store`, without any check bits.
     pub fn width(&self, store: Store, group: Group) -> u64 {
         let state = &self.groups[group as usize];
         match store {
@@ -149,14 +173,29 @@ impl Chip {
     }
 
     /// Flips `count` adjacent bits from `bit`, as far as the entry goes.
-    pub fn flip(&mut self, store: Store, Cell { seat, line }: Cell, bit: u64, count: u64) -> Option<()> {
-        let (width, length) = (self.width(store, seat.group), self.line);
-        let (field, in_l2) = (burst(bit, count, width), self.l2.find(seat.group, line));
+    pub fn flip(&mut self, store: Store, cell: Cell, bit: u64, count: u64) -> Option<()> {
         self.ask_every_cam();
+        let layout = self.layout(store, cell.seat.group);
+        let bits = bit..layout.stored_bits().min(bit + count);
+        match layout.has_code() {
+            true => self.strike_coded(store, cell, bits),
+            false => self.flip_bits(store, cell, &bits.collect::<Vec<_>>()),
+        }
+    }
+
+    /// Flips bits of the entry itself, past any code.
+    pub(super) fn flip_bits(&mut self, store: Store, Cell { seat, line }: Cell, bits: &[u64]) -> Option<()> {
+        if bits.is_empty() {
+            return Some(());
+        }
+        let (width, length) = (self.width(store, seat.group), self.line);
+        let field = bits.iter().fold(0, |field, &bit| field | burst(bit, 1, width));
+        let flip = |bytes: &mut [u8]| bits.iter().for_each(|&bit| flip(bytes, bit, 1));
+        let in_l2 = self.l2.find(seat.group, line);
         let state = &mut self.groups[seat.group as usize];
         let caches = &mut state.cores[seat.core.index()];
         match store {
-            Store::L1dData => flip(caches.l1d.data_mut(caches.l1d.find(line)?), bit, count),
+            Store::L1dData => flip(caches.l1d.data_mut(caches.l1d.find(line)?)),
             Store::L1dTag => caches.l1d.flip_tag(caches.l1d.find(line)?, field << caches.l1d.tag_shift()),
             Store::L1dState => caches.l1d.flip_tag(caches.l1d.find_tag(line)?, field),
             Store::L1iData | Store::L1iState => {
@@ -166,7 +205,7 @@ impl Chip {
                     caches.l1i.find_tag(line)?
                 };
                 match store {
-                    Store::L1iData => flip(caches.l1i.data_mut(slot), bit, count),
+                    Store::L1iData => flip(caches.l1i.data_mut(slot)),
                     _ => caches.l1i.flip_validity(slot),
                 }
                 let address = *caches.l1i.fetched_by(slot);
@@ -174,7 +213,7 @@ impl Chip {
             }
             Store::Tlb => caches.tlb.flip(Frame::of(line), field, &mut caches.l1d)?,
             Store::Cam => state.cam.flip(seat.core, &mut caches.l1d, line, field),
-            Store::L2Data => flip(self.l2.data_mut(in_l2?), bit, count),
+            Store::L2Data => flip(self.l2.data_mut(in_l2?)),
             Store::L2Tag => {
                 let bits = field << self.l2.tag_shift();
                 self.l2.entry_mut(in_l2?).flip_address(bits);
@@ -188,7 +227,7 @@ impl Chip {
             }
             Store::Dram => {
                 let page = state.memory.bytes_mut(Frame::of(line))?;
-                flip(&mut page[(line.0 % PAGE_SIZE) as usize..][..length as usize], bit, count);
+                flip(&mut page[(line.0 % PAGE_SIZE) as usize..][..length as usize]);
             }
         }
         if let Some((group, line)) = in_l2.and_then(|way| self.l2.entry(way).held()) {

@@ -5,7 +5,7 @@ use std::io::Write;
 use super::{print, summary};
 use crate::linux::Host;
 use crate::machine::{Error, Job, Machine};
-use crate::protect::Scheme;
+use crate::scheme::Scheme;
 
 const GUEST: &[u8] = include_bytes!("../../guest/demo/demo.elf");
 

@@ -3,15 +3,18 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use clap::Args;
+use clap::{ArgMatches, Args};
 
+use super::batch::BatchOptions;
 use super::options::{FastForwardOptions, MachineOptions, interval_length};
 use super::progress::{INTERRUPTED, Progress};
 use super::{report, say};
-use crate::campaign::{Monitor, workers};
+use crate::batch::{Monitor, Shard, as_text, workers};
 use crate::evaluate::{self, Design, Folder, Suite, SweepRequest};
 use crate::machine::{Error, Job, Region};
+use crate::scheme::Scheme;
 use crate::settings::Settings;
+use crate::text::quote;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -19,13 +22,16 @@ Examples:
   reptfd evaluate suites/guests.toml --dir bin --out spans --sweep span=128,256,512,1024,2048
   reptfd evaluate suites/guests.toml --dir bin --out bloom --sweep orders.filter=cam,bloom
   reptfd evaluate suites/guests.toml --dir bin --out models --sweep core.model=interval,pipeline
+  reptfd evaluate suites/guests.toml --dir bin --out rivals --schemes pair,reunion,dcc,tdb,replay --slurm
 
 The quantum is lower than that of `reptfd run`, unless you set it. Runs that --out already has are not
 made again, so the same command resumes, and one with more seeds or sweeps adds to it. A sweep of
 core.model also charts the interval model's error.";
 
 #[derive(Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, args_override_self = true)]
+// A job repeats the command that submitted it, with its shard at the end.
+#[command(mut_arg("shard", |shard| shard.conflicts_with(clap::builder::Resettable::Reset).overrides_with("slurm")))]
 pub struct Arguments {
     /// The programs, as TOML: a [[program]] table with a command for each
     #[arg(value_name = "SUITE.toml")]
@@ -45,6 +51,9 @@ pub struct Arguments {
     /// Also run at each of these values of a setting, or of cores; each sweep starts from the base
     #[arg(long, value_name = "KEY=A,B,...")]
     sweep: Vec<SweepRequest>,
+    /// Also run under each of these schemes, and set them side by side
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
+    schemes: Vec<Scheme>,
     /// For every program: threads, marker, FUNCTION or START..END [default: the suite's, else threads]
     #[arg(long, value_name = "REGION")]
     region: Option<Region>,
@@ -53,17 +62,25 @@ pub struct Arguments {
     /// Also chart each run over time, in stretches of so many cycles
     #[arg(long, value_name = "CYCLES", value_parser = interval_length)]
     stats_every: Option<u64>,
-    /// Runs at a time [default: the host's processors]
-    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
-    jobs: Option<u16>,
     /// Print no progress and no summary
     #[arg(short, long)]
     quiet: bool,
     #[command(flatten)]
     machine: MachineOptions,
+    /// Where a shard of a Slurm job array starts
+    #[arg(long, hide = true, value_name = "DIR")]
+    submitted_in: Option<PathBuf>,
+    #[command(flatten)]
+    batch: BatchOptions,
 }
 
-pub fn main(arguments: &Arguments) -> Result<u8, Error> {
+pub fn main(arguments: &Arguments, given: &ArgMatches) -> Result<u8, Error> {
+    match &arguments.submitted_in {
+        None => arguments.batch.warn_of_unused(given),
+        Some(directory) => std::env::set_current_dir(directory).map_err(|error| {
+            Error::new(format!("cannot enter {}: {error}; every machine needs it", directory.display()))
+        })?,
+    }
     let mut suite = Suite::read(&arguments.suite)?;
     suite.select(&arguments.programs)?;
     if let Some(region) = &arguments.region {
@@ -86,14 +103,24 @@ pub fn main(arguments: &Arguments) -> Result<u8, Error> {
         },
         seeds: arguments.seeds.into(),
         sweeps: &arguments.sweep,
+        schemes: &arguments.schemes,
     };
-    let (plan, mut tasks) = design.plan()?;
+    let (plan, tasks) = design.plan()?;
     evaluate::check_programs(&tasks)?;
 
-    let (folder, journal) = Folder::prepare(&arguments.out, plan)?;
-    let (results, total) = (folder.results()?, tasks.len());
+    let shard = arguments.batch.shard.unwrap_or(Shard::WHOLE);
+    let (folder, journal) = Folder::prepare(&arguments.out, plan, shard)?;
+    let results = folder.results()?;
+    let lacking: Vec<bool> = tasks.iter().map(|task| !results.has(&task.id)).collect();
+    if arguments.batch.slurm && lacking.contains(&true) {
+        drop(journal);
+        return submit(arguments, &folder, &lacking);
+    }
+    let mut tasks: Vec<_> =
+        tasks.into_iter().skip(shard.index as usize).step_by(shard.count as usize).collect();
+    let total = tasks.len();
     tasks.retain(|task| !results.has(&task.id));
-    let jobs = workers::count(arguments.jobs);
+    let jobs = workers::count(arguments.batch.jobs);
     let (progress, started, done) = (Progress::new(arguments.quiet), Instant::now(), total - tasks.len());
     progress.count(done as u64, total as u64);
     let ran = evaluate::run(&tasks, journal, jobs, &progress);
@@ -107,5 +134,26 @@ pub fn main(arguments: &Arguments) -> Result<u8, Error> {
         let seconds = started.elapsed().as_secs_f64();
         say(format!("made {} runs in {seconds:.1} s; {done} were done before", tasks.len()));
     }
-    report::write_evaluation(&folder, arguments.quiet)
+    if shard == Shard::WHOLE {
+        return report::write_evaluation(&folder, arguments.quiet);
+    } else if !arguments.quiet {
+        say(format!(
+            "shard {shard} is done; when all are, run: reptfd report {}",
+            quote(&arguments.out.to_string_lossy())
+        ));
+    }
+    Ok(0)
+}
+
+/// `lacking` says of each run whether it is yet to be made.
+fn submit(arguments: &Arguments, folder: &Folder, lacking: &[bool]) -> Result<u8, Error> {
+    let directory = std::env::current_dir()
+        .map_err(|error| Error::new(format!("cannot find the current directory: {error}")))?;
+    let count = arguments.batch.shard_count(folder.shards()?, lacking.len() as u64);
+    let lacks_some =
+        |&index: &u64| Shard { index, count }.numbers(lacking.len() as u64).any(|run| lacking[run as usize]);
+    let indices: Vec<u64> = (0..count).filter(lacks_some).collect();
+    let words = std::env::args_os().skip(1).chain(["--submitted-in".into(), directory.clone().into()]);
+    let words = words.map(as_text).collect::<Result<_, _>>()?;
+    arguments.batch.submit(&directory.join(&arguments.out), words, &indices, count).map(|()| 0)
 }

@@ -1,5 +1,6 @@
 //! Arguments and terminal output. Standard output is the guest's; ours goes to standard error.
 
+mod batch;
 mod campaign;
 mod demo;
 mod evaluate;
@@ -94,7 +95,9 @@ pub fn main() -> ExitCode {
         Command::Replay(arguments) => replay::main(&arguments),
         Command::Campaign(_) => campaign::main(matches.subcommand().map_or(&matches, |(_, given)| given)),
         Command::Report(arguments) => report::main(&arguments),
-        Command::Evaluate(arguments) => evaluate::main(&arguments),
+        Command::Evaluate(arguments) => {
+            evaluate::main(&arguments, matches.subcommand().map_or(&matches, |(_, given)| given))
+        }
         Command::Completions { shell } => print_completions(shell),
         Command::Demo => demo::main(),
         Command::Config(options) => print_config(&options),

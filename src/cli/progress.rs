@@ -7,7 +7,7 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::interrupt::Interrupt;
-use crate::campaign::Monitor;
+use crate::batch::Monitor;
 
 /// The exit status of a job that was given up, as a shell gives it for Ctrl-C.
 pub const INTERRUPTED: u8 = 130;

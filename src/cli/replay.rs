@@ -13,7 +13,7 @@ use crate::debug::Debugger;
 use crate::linux::Stream;
 use crate::machine::{Detection, Ending, Error, Limit, Playback, Replayed};
 use crate::plugin::Relay;
-use crate::protect::Ignore;
+use crate::scheme::Ignore;
 use crate::units::{Cycle, Group};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

@@ -19,7 +19,7 @@ use crate::fault::Fault;
 use crate::linux::{Captured, Host};
 use crate::machine::{Ending, Error, Job, Limit, Machine, Meter, Mode, Region};
 use crate::plugin::Relay;
-use crate::protect::Scheme;
+use crate::scheme::Scheme;
 use crate::settings::Settings;
 use crate::units::{Cycle, Group};
 
@@ -106,7 +106,7 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     let measured = region.clone().filter(|_| faults.is_empty());
     let job =
         Job { mode, scheme, faults, max_instructions, max_cycles, timeout, fast_forward, stats_every, ..job };
-    if arguments.explain && job.effective_scheme() == Scheme::None {
+    if arguments.explain && !job.effective_scheme().protects() {
         return Err(Error::new(
             "--explain compares two groups; use --mode protected and a scheme other than none",
         ));

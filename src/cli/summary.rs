@@ -3,6 +3,7 @@
 use std::fmt::Write;
 use std::time::{Duration, Instant};
 
+use crate::ecc::CodeStatistics;
 use crate::machine::{Detection, Statistics};
 use crate::text::grouped;
 use crate::units::Cycle;
@@ -70,25 +71,40 @@ pub fn figures(statistics: &Statistics) -> String {
     let speed = *instructions as f64 / host_seconds / 1e6;
     _ = write!(text, " ({host_seconds:.2} s here, {speed:.0} million a second)");
 
-    let Some(protection) = &statistics.protection else { return text };
     let mut row = |name: &str, figures: String| _ = write!(text, "\n  {name:<11} {figures}");
+    if let Some(CodeStatistics { corrected, refetched, reported, retransmitted }) = statistics.codes {
+        row(
+            "codes",
+            format!(
+                "corrected {corrected}, refetched {refetched}, reported {reported}, retransmitted {retransmitted}"
+            ),
+        );
+    }
+    let Some(protection) = &statistics.protection else { return text };
     let per_thousand = |count: u64| 1000.0 * count as f64 / in_detail.unwrap_or(*instructions).max(1) as f64;
     if protection.first_run_cycles != 0 {
         row("first-run", format!("{} cycles", grouped(protection.first_run_cycles)));
     }
     let stalled = 100.0 * protection.stalled_blocks as f64 / protection.blocks.max(1) as f64;
     let (cycles, blocks) = (grouped(protection.replay_cycles), grouped(protection.blocks));
-    row("replay-run", format!("{cycles} cycles; {stalled:.1}% of {blocks} blocks waited for a grant"));
-    row(
-        "logs",
-        format!(
-            "{} execution orders; bytes per 1,000 instructions: determinism {:.2}, result {:.2}, input {:.2}",
-            grouped(protection.orders_recorded),
-            per_thousand(protection.determinism_log_bytes),
-            per_thousand(protection.result_log_bytes),
-            per_thousand(protection.input_log_bytes),
-        ),
-    );
+    let counters = protection.counters.iter();
+    let counters: Vec<_> =
+        counters.map(|(name, &count)| format!("{} {}", name.replace('_', " "), grouped(count))).collect();
+    if statistics.scheme.couples() {
+        row(&statistics.scheme.to_string(), counters.join(", "));
+    } else {
+        row("replay-run", format!("{cycles} cycles; {stalled:.1}% of {blocks} blocks waited for a grant"));
+        row(
+            "logs",
+            format!(
+                "{} execution orders; bytes per 1,000 instructions: determinism {:.2}, result {:.2}, input {:.2}",
+                grouped(protection.orders_recorded),
+                per_thousand(protection.determinism_log_bytes),
+                per_thousand(protection.result_log_bytes),
+                per_thousand(protection.input_log_bytes),
+            ),
+        );
+    }
     row(
         "checked",
         format!(

@@ -48,6 +48,10 @@ pub trait Bus {
     /// The code from `address` to the end of its line.
     fn fetch(&mut self, issue: Issue<'_>, address: VirtAddr) -> Result<&[u8], Trap>;
 
+    /// A `sync`, `ll` or `sc` is complete, at `ticks`. With no hit table, the bus hears of every one.
+    #[inline(always)]
+    fn serialise(&mut self, _ticks: u64) {}
+
     fn set_link(&mut self, address: VirtAddr);
 
     /// Clears the link, and returns what was left of it for the `sc` to `address` at `position`.

@@ -1,6 +1,6 @@
 //! Running a block one instruction at a time. After each, the core's state is exact.
 
-use reptfd_isa::{Access, Environment, Flow, Trap, execute};
+use reptfd_isa::{Access, Environment, Flow, Op, Trap, execute};
 
 use super::block::{Block, Prediction};
 use super::code_cache::CodeCache;
@@ -125,6 +125,10 @@ pub fn step<B: Bus + ?Sized, H: Hooks + ?Sized>(
         interrupted |= cpu.clock >= slice_end;
     } else if !rules.is_timed() {
         cpu.clock += TICKS_PER_CYCLE;
+    }
+    if matches!(instruction.op, Op::Sync | Op::Ll | Op::Lld | Op::Sc | Op::Scd) {
+        let prepaid = Dependences::InBlock { code, course: &cpu.course, block, index }.prepaid();
+        bus.serialise(cpu.clock.saturating_sub(prepaid));
     }
     let left_block = if flow == Flow::Next {
         let was_delay_slot = cpu.registers.after_delay_slot.is_some();

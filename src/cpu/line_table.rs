@@ -43,6 +43,12 @@ pub enum LineState {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Slot(usize);
 
+impl Slot {
+    pub fn index(self) -> usize {
+        self.0
+    }
+}
+
 /// With 32-byte lines, a slot is exactly one of the host's.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]

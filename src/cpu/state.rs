@@ -46,6 +46,8 @@ pub struct Cpu {
     /// The process of its last thread, and that process's address space.
     pub process: u32,
     pub space: SpaceId,
+    /// The part of `running_ticks` spent waiting for the other core of a pair.
+    pub partner_ticks: u64,
 }
 
 /// What a checkpoint keeps of a core.

@@ -27,6 +27,9 @@ pub fn describe_ending(ending: &Ending, machine: &mut Machine) -> Option<String>
         Ending::Unrecovered => "the groups still disagree after as many rollbacks as `retries` allows, \
             so the fault is not transient or has reached the checkpoint; unverified output was withheld"
             .to_owned(),
+        Ending::Uncorrectable(place) => {
+            format!("a code found an error that it cannot correct in {place}, and no scheme can roll back")
+        }
         Ending::Stopped(Limit::Instructions) => "stopped at the limit set by --max-instructions".to_owned(),
         Ending::Stopped(Limit::Cycles) => {
             "stopped at the limit set by --max-cycles, or at the end of the clock".to_owned()

@@ -8,10 +8,11 @@ use serde::{Deserialize, Serialize};
 
 use super::plan::{first_timing_model, why_apart};
 use super::{Comparison, Plan, Scope, Trial};
-use crate::campaign::store::{self, Journal, cannot_read, cannot_write};
+use crate::batch::Shard;
+use crate::batch::store::{self, Journal, cannot_read, cannot_write};
 use crate::machine::{Error, Extent, Interval};
 
-/// Format 2 added the timing model, the warm-up and intervals.
+/// Format 2 added the timing model, the warm-up, intervals, schemes and shards' journals.
 const FORMAT: u64 = 2;
 
 const MANIFEST: &str = "evaluation.json";
@@ -45,6 +46,15 @@ pub struct Folder {
 
 pub struct Results(HashMap<String, Run>);
 
+fn read_runs(folder: &Path) -> Result<Vec<Run>, Error> {
+    let whole = Some(folder.join(JOURNAL)).filter(|path| path.exists());
+    let mut runs = Vec::new();
+    for path in Shard::journals(folder)?.into_iter().map(|(_, path)| path).chain(whole) {
+        runs.extend(Journal::<Run>::read(&path)?);
+    }
+    Ok(runs)
+}
+
 impl Folder {
     pub fn exists(path: &Path) -> bool {
         path.join(MANIFEST).exists()
@@ -67,8 +77,8 @@ impl Folder {
         Ok(Folder { path: path.into(), plan })
     }
 
-    /// Makes `plan` the folder's, and takes its journal, which one process has at a time.
-    pub fn prepare(path: &Path, plan: Plan) -> Result<(Folder, Journal<Run>), Error> {
+    /// Makes `plan` the folder's, and takes the shard's journal, which one process has at a time.
+    pub fn prepare(path: &Path, plan: Plan, shard: Shard) -> Result<(Folder, Journal<Run>), Error> {
         if let Ok(bytes) = fs::read(path.join(MANIFEST)) {
             store::require_known_format("evaluation", path, &bytes, FORMAT)?;
         } else if let Some(name) = ["report.html", "results.csv", "cores.csv", "charts", "campaign.json"]
@@ -80,8 +90,12 @@ impl Folder {
         }
         fs::create_dir_all(path).map_err(|error| cannot_write(path, error))?;
         let planned = Folder::open(path).ok().map(|folder| folder.plan.timing_model);
-        let journal = Journal::open(&path.join(JOURNAL))?;
-        let made = Journal::<Run>::read(&path.join(JOURNAL))?.into_iter().map(|run| run.timing_model);
+        let journal = Journal::open(&if shard == Shard::WHOLE {
+            path.join(JOURNAL)
+        } else {
+            shard.journal_path(path)?
+        })?;
+        let made = read_runs(path)?.into_iter().map(|run| run.timing_model);
         if let Some(why) = planned.into_iter().chain(made).find_map(why_apart) {
             return Err(Error::new(format!("cannot add to {}: {why}", path.display())));
         }
@@ -91,12 +105,17 @@ impl Folder {
         Ok((Folder { path: path.into(), plan: manifest.plan }, journal))
     }
 
+    /// The most shards that it has been split into.
+    pub fn shards(&self) -> Result<u64, Error> {
+        Ok(Shard::journals(&self.path)?.iter().map(|(shard, _)| shard.count).fold(1, u64::max))
+    }
+
     pub fn plan(&self) -> &Plan {
         &self.plan
     }
 
     pub fn results(&self) -> Result<Results, Error> {
-        let runs = Journal::<Run>::read(&self.path.join(JOURNAL))?;
+        let runs = read_runs(&self.path)?;
         Ok(Results(runs.into_iter().map(|run| (run.id.clone(), run)).collect()))
     }
 

@@ -39,7 +39,7 @@ impl<'a> Comparison<'a> {
         100.0 * cycles as f64 / self.baseline_cycles
     }
 
-    fn per(&self, instructions: f64, count: u64) -> Option<f64> {
+    pub fn per(&self, instructions: f64, count: u64) -> Option<f64> {
         Some(instructions * ratio(count, self.protected.instructions)?)
     }
 
@@ -91,7 +91,7 @@ impl Measure {
         Measure { paper: Some(mean), water, ..self }
     }
 
-    const OVERHEAD: Measure = Measure::new("overhead", "Overhead", OF_BASELINE, |it| {
+    pub const OVERHEAD: Measure = Measure::new("overhead", "Overhead", OF_BASELINE, |it| {
         Some(it.cost(it.counted.first_run_cycles.max(it.counted.replay_cycles)) - 100.0)
     })
     .in_paper(4.76, Some(0.16));
@@ -166,6 +166,14 @@ impl Measure {
     const INPUT_LOG: Measure = Measure::new("input_log", "Input log", "bytes per 1,000 instructions", |it| {
         it.per(1e3, it.counted.input_log_bytes)
     });
+
+    /// What the cores send each other, but for the kernel's inputs, which every scheme needs alike.
+    pub const SENT: Measure =
+        Measure::new("sent", "Logs and forwarded values", "bytes per 1,000 instructions", |it| {
+            let forwarded = it.counted.counters.get("forwarded_bytes").copied().unwrap_or(0);
+            let logs = it.counted.determinism_log_bytes.saturating_add(it.counted.result_log_bytes);
+            it.per(1e3, logs.saturating_add(forwarded))
+        });
 
     /// Each once, the paper's first.
     pub fn all() -> impl Iterator<Item = Measure> {

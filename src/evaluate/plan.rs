@@ -12,8 +12,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::Suite;
 use super::suite::Program;
-use crate::chip::Cam;
 use crate::machine::{Error, Job, Mode, Region};
+use crate::scheme::Scheme;
 use crate::settings::TIMING_MODEL;
 use crate::text;
 use crate::text::quote;
@@ -26,8 +26,25 @@ const INPUT_LIMIT: u64 = 256 << 20;
 const TRIAL_LIMIT: u64 = 100_000;
 
 /// How the keys begin of settings that an unprotected run never reads.
-const PROTECTION_KEYS: [&str; 8] =
-    ["segment", "lead", "retries", "watchdog", "checksum", "orders.", "checkpoint.", "rollback."];
+const PROTECTION_KEYS: [&str; 14] = [
+    "segment",
+    "lead",
+    "retries",
+    "watchdog",
+    "checksum",
+    "orders.",
+    "checkpoint.",
+    "rollback.",
+    "pair.",
+    "reunion.",
+    "dcc.",
+    "tdb.",
+    "ecc.",
+    "noc.protection",
+];
+
+/// The sweep that `--schemes` makes.
+pub const SCHEME_KEY: &str = "scheme";
 
 /// `KEY=A,B,C`.
 #[derive(Clone, Debug)]
@@ -57,6 +74,8 @@ pub struct Design<'a> {
     pub base: Job,
     pub seeds: u64,
     pub sweeps: &'a [SweepRequest],
+    /// To set side by side. The base is always RepTFD.
+    pub schemes: &'a [Scheme],
 }
 
 /// What a report needs to know of an evaluation.
@@ -150,7 +169,16 @@ impl Design<'_> {
     /// The plan, and each run that it needs, once.
     pub fn plan(&self) -> Result<(Plan, Vec<Task>), Error> {
         self.base.settings.check()?;
-        let mut machines = vec![("", "", self.base.clone())];
+        let mut machines = vec![("", String::new(), self.base.clone())];
+        for (index, &scheme) in self.schemes.iter().enumerate() {
+            if !scheme.protects() {
+                return Err(Error::new(format!(
+                    "every scheme is measured against {scheme}; leave it out of --schemes"
+                )));
+            } else if !self.schemes[..index].contains(&scheme) {
+                machines.push((SCHEME_KEY, scheme.to_string(), Job { scheme, ..self.base.clone() }));
+            }
+        }
         for (index, SweepRequest { key, values }) in self.sweeps.iter().enumerate() {
             if self.sweeps[..index].iter().any(|earlier| earlier.key == *key) {
                 return Err(Error::new(format!("{key} is swept twice; list all its values in one --sweep")));
@@ -158,7 +186,7 @@ impl Design<'_> {
             for value in values {
                 let job =
                     self.varied(key, value).map_err(|why| Error::new(format!("--sweep {key}: {why}")))?;
-                machines.push((key, value, job));
+                machines.push((key, value.clone(), job));
             }
         }
         if self.seeds.saturating_mul((machines.len() * self.suite.programs.len()) as u64) > TRIAL_LIMIT {
@@ -191,11 +219,11 @@ impl Design<'_> {
             }
             points.push(Point {
                 sweep: sweep.to_owned(),
-                value: value.to_owned(),
+                value,
                 cores: machine.cores,
                 quantum: machine.settings.quantum,
                 settings: machine.settings.changed(),
-                storage_bits: Cam::storage_bits(&machine.settings),
+                storage_bits: machine.scheme.added_bits(&machine.settings, machine.cores),
                 trials,
             });
         }
@@ -216,6 +244,8 @@ impl Design<'_> {
             let cores = text::number(value).filter(|cores| (1..=CoreId::LIMIT as u64).contains(cores));
             job.cores = cores.ok_or(format!("a group cannot have {value} cores; give it 1 to 32"))? as usize;
             return Ok(job);
+        } else if key == SCHEME_KEY {
+            return Err("that is no setting; use --schemes".to_owned());
         } else if text::nearest(key, job.settings.pairs().map(|(key, _)| key).chain(["cores"])) == "cores" {
             return Err(format!("there is no setting \"{key}\"; did you mean cores?"));
         }
@@ -273,6 +303,8 @@ impl Guest<'_> {
         let mut settings = job.settings.changed();
         if job.mode == Mode::Timed {
             settings.retain(|key, _| !PROTECTION_KEYS.iter().any(|start| key.starts_with(start)));
+        } else if job.scheme != Scheme::default() {
+            settings.insert(SCHEME_KEY.to_owned(), job.scheme.to_string());
         }
         if let Some(request) = &mut job.fast_forward {
             request.region = self.program.region.clone();

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::folder::Run;
 use super::plan::Task;
-use crate::campaign::store::Journal;
-use crate::campaign::{Monitor, workers};
+use crate::batch::store::Journal;
+use crate::batch::{Monitor, workers};
 use crate::linux::Host;
 use crate::machine::{Ending, Error, Machine, Meter, Mode};
 use crate::settings::TIMING_MODEL;
@@ -83,7 +83,11 @@ impl Task {
         Err(Error::new(format!(
             "{} {problem} ({}, {} cores, seed {}){}; try it with `reptfd run`, or choose others with --programs",
             self.program,
-            if self.job.mode == Mode::Timed { "timed" } else { "protected" },
+            if self.job.mode == Mode::Timed {
+                "timed".to_owned()
+            } else {
+                format!("protected by {}", self.job.scheme)
+            },
             self.job.cores,
             self.job.seed,
             last.map(|line| format!(", after saying {:?}", line.trim())).unwrap_or_default(),

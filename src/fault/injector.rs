@@ -1,18 +1,23 @@
-//! Holds one group's faults until each can land.
+//! Holds faults until each can land: one group's, or both if their cores run in pairs.
 //!
 //! A fault waits from its cycle until there is something for it to strike. Waiting changes nothing,
 //! not even the schedule, so a run is exactly the fault-free one up to the landing.
 
 use std::ops::Range;
 
+use reptfd_isa::RegisterSet;
+
+use super::coded_registers::CodedRegisters;
 use super::spec::Location;
 use super::strike::{Armed, InCore};
 use super::{Fault, FaultError, Mechanism, Site};
 use crate::chip::{Chip, Flip};
-use crate::cpu::{Both, Cpu, Hooks, Inspect, Proceed, Step, Watch};
+use crate::cpu::{Both, Cpu, Hooks, Inspect, Notice, Proceed, Step, Watch};
+use crate::ecc::Findings;
 use crate::memory::Mappings;
-use crate::protect::{Logs, Scheme};
+use crate::protect::Logs;
 use crate::random::Random;
+use crate::scheme::Scheme;
 use crate::units::{Cycle, Group, SpaceId, VirtAddr};
 
 /// What a fault hit.
@@ -36,8 +41,9 @@ pub struct Injector {
     waiting: Vec<Armed>,
     /// Message faults that the chip holds, waiting for a message.
     in_chip: Vec<Armed>,
-    /// The cores that a fault is due in, which must be watched this round.
-    watched: u32,
+    /// By group, the cores that a fault is due in or lies in, which must be watched this round.
+    watched: [u32; 2],
+    registers: CodedRegisters,
     /// A result fault for the instruction that is running.
     on_result: Option<(usize, InCore)>,
     pub landings: Vec<Landing>,
@@ -96,6 +102,7 @@ impl Injector {
             core: fault.core,
             space: fault.process.is_none().then_some(SpaceId::FIRST),
             width: 0,
+            layout: None,
             next_try: fault.cycle,
         })
     }
@@ -106,7 +113,25 @@ impl Injector {
 
     /// Drops the faults that have not landed.
     pub fn disarm(&mut self) {
-        *self = Injector { landings: std::mem::take(&mut self.landings), ..Injector::default() };
+        self.waiting.clear();
+        self.in_chip.clear();
+        self.registers.clear();
+    }
+
+    /// After a rollback, which writes every register.
+    pub fn restore_registers(&mut self) {
+        self.registers.clear();
+    }
+
+    /// Whether a register has an error that its code has yet to find.
+    pub fn has_latent_errors(&self) -> bool {
+        self.registers.cores().next().is_some()
+    }
+
+    /// What the registers' codes have found.
+    #[inline]
+    pub fn findings(&mut self) -> &mut Findings {
+        &mut self.registers.findings
     }
 
     /// The earliest cycle from which `begin_round` may have something to do.
@@ -118,7 +143,10 @@ impl Injector {
     /// Before the group's cores run from `now` to `end`. Without a chip, only cores can be struck.
     #[inline]
     pub fn begin_round(&mut self, now: Cycle, end: Cycle, cpus: &[Cpu], chip: Option<&mut Chip>) {
-        self.watched = 0;
+        self.watched = [0; 2];
+        for (group, core) in self.registers.cores() {
+            self.watched[group as usize] |= core.bit();
+        }
         if !self.waiting.is_empty() {
             self.land_due(now, end, cpus, chip);
         }
@@ -127,7 +155,7 @@ impl Injector {
     fn land_due(&mut self, now: Cycle, end: Cycle, cpus: &[Cpu], mut chip: Option<&mut Chip>) {
         self.waiting.retain_mut(|armed| match (armed.fault.site.mechanism(), chip.as_deref_mut()) {
             (Mechanism::Core, _) if armed.fault.cycle < end => {
-                self.watched |= armed.choose_cores(cpus);
+                self.watched[armed.group as usize] |= armed.choose_cores(cpus);
                 true
             }
             (Mechanism::Stored(store), Some(chip)) if armed.next_try <= now => armed
@@ -148,7 +176,7 @@ impl Injector {
     /// Runs `round` with `hooks`, and with the injector's own if a fault is due in a core.
     #[inline]
     pub fn beside<T>(&mut self, hooks: &mut dyn Hooks, round: impl FnOnce(&mut dyn Hooks) -> T) -> T {
-        if self.watched == 0 { round(hooks) } else { round(&mut Both(self, hooks)) }
+        if self.watched == [0; 2] { round(hooks) } else { round(&mut Both(self, hooks)) }
     }
 
     /// After the group's cores have run.
@@ -176,12 +204,12 @@ impl Injector {
 
 impl Hooks for Injector {
     fn watch(&mut self, cpu: &Cpu) -> Watch {
-        if self.watched & cpu.id.bit() != 0 { Watch::Steps } else { Watch::Nothing }
+        if self.watched[cpu.group as usize] & cpu.id.bit() != 0 { Watch::Steps } else { Watch::Nothing }
     }
 
     fn before(&mut self, cpu: &mut Cpu, step: Step, memory: &mut dyn Inspect) -> Proceed {
         self.on_result = None;
-        if self.watched & cpu.id.bit() == 0 {
+        if self.watch(cpu) == Watch::Nothing {
             // Something else watches, and that must not bring a fault forward.
             return Proceed::Execute;
         }
@@ -191,12 +219,25 @@ impl Hooks for Injector {
                 self.on_result = Some((index, InCore::new(cpu, step, memory)));
                 break;
             }
-            self.landings.push(self.waiting.remove(index).strike_register(cpu, step, memory));
+            self.landings.push(self.waiting.remove(index).strike_register(
+                cpu,
+                step,
+                memory,
+                &mut self.registers,
+            ));
             if cpu.registers.pc != pc.0 {
                 return Proceed::Refetch;
             }
         }
+        self.registers.access(cpu, step.instruction.reads(), step.instruction.writes());
         Proceed::Execute
+    }
+
+    fn notice(&mut self, notice: &Notice<'_>) {
+        if let Notice::EntersKernel { cpu, .. } = notice {
+            // The kernel saves them all.
+            self.registers.access(cpu, RegisterSet(u128::MAX), RegisterSet::default());
+        }
     }
 
     fn result(&mut self, mut value: u64) -> u64 {

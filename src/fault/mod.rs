@@ -3,6 +3,7 @@
 //! A fault is only ever a change to simulated state or to a message. What comes of it is decided by
 //! running on, and nothing that detects faults can see this module.
 
+mod coded_registers;
 mod injector;
 mod spec;
 mod strike;
@@ -14,7 +15,7 @@ pub use spec::{Fault, FaultError};
 pub use strike::FCSR_BITS;
 
 use crate::chip::Store;
-use crate::protect::Scheme;
+use crate::scheme::{Part, Scheme};
 use crate::units::Group;
 
 /// Where a fault strikes.
@@ -139,15 +140,13 @@ impl Site {
 
     /// The groups that have this site under `scheme`.
     pub(crate) fn groups(self, scheme: Scheme) -> &'static [Group] {
-        match (self, scheme) {
-            (Site::Log, Scheme::None) | (Site::Cam, Scheme::None | Scheme::Pair) => &[],
-            (Site::Log | Site::Cam, _) | (_, Scheme::None) => &[Group::Checked],
-            // A pair's redundant core has nothing of the memory system.
-            (site, Scheme::Pair) if site == Site::Link || site.mechanism() != Mechanism::Core => {
-                &[Group::Checked]
-            }
-            _ => &[Group::Checked, Group::Redundant],
-        }
+        scheme.design().groups_with(match (self, self.mechanism()) {
+            (Site::Cam, _) => Part::Cam,
+            (_, Mechanism::Log) => Part::Log,
+            // The cache keeps the link.
+            (Site::Link, _) | (_, Mechanism::Stored(_) | Mechanism::Message) => Part::Memory,
+            (_, Mechanism::Core) => Part::Core,
+        })
     }
 
     /// Whether one fault here can change what both groups hold.

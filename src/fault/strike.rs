@@ -2,15 +2,19 @@
 
 use std::ops::Range;
 
+use reptfd_isa::RegisterSet;
 use rustc_hash::FxHashSet;
 
+use super::coded_registers::CodedRegisters;
 use super::spec::register_name;
 use super::{Fault, FaultError, Landing, Mechanism, Site};
 use crate::chip::{Cell, Chip, Flip, Glitch, Message, Mishap, Seat, Store, burst, flip};
 use crate::cpu::{Cpu, Inspect, Step};
+use crate::ecc::Layout;
 use crate::memory::{ADDRESS_LIMIT, EVERYWHERE, Frame, Mappings};
 use crate::protect::{LogKind, Logs};
 use crate::random::Random;
+use crate::settings::Settings;
 use crate::units::{CoreId, Cycle, FIRST_PROCESS, Group, SpaceId, VirtAddr};
 
 /// Cycles between looks at a whole store that was empty; looking is slow.
@@ -32,8 +36,10 @@ pub struct Armed {
     pub(super) core: Option<CoreId>,
     /// That of the fault's process, once a core has been seen to run it.
     pub(super) space: Option<SpaceId>,
-    /// The bits in what it strikes.
+    /// The bits in what it strikes, with any check bits.
     pub(super) width: u64,
+    /// If that has a code.
+    pub(super) layout: Option<Layout>,
     pub(super) next_try: Cycle,
 }
 
@@ -60,11 +66,20 @@ fn runs(cpu: &Cpu, process: Option<u32>) -> bool {
 
 impl Armed {
     /// Refuses a core or a bit that the machine does not have.
-    pub fn fit(&mut self, cores: usize, chip: Option<&Chip>) -> Result<(), FaultError> {
+    pub fn fit(&mut self, cores: usize, settings: &Settings, chip: Option<&Chip>) -> Result<(), FaultError> {
         let Fault { site, core, bit, .. } = self.fault;
         if let Some(core) = core.filter(|core| core.index() >= cores) {
             return Err(FaultError(format!("there is no core {core}: a group has cores 0 to {}", cores - 1)));
         }
+        let layout = match (site, site.mechanism(), chip) {
+            (Site::Gpr | Site::Fpr | Site::Hilo, ..) => {
+                Some(Layout::new(settings.ecc_registers, 64, settings.ecc_interleave))
+            }
+            (_, Mechanism::Stored(store), Some(chip)) => Some(chip.layout(store, Group::Checked)),
+            (Site::Memctl, _, Some(chip)) => Some(chip.layout(Store::Dram, Group::Checked)),
+            _ => None,
+        };
+        self.layout = layout.filter(Layout::has_code);
         let width = match (site.mechanism(), chip) {
             (Mechanism::Core, _) if site == Site::Fcsr => 32,
             (Mechanism::Core, _) if site != Site::Link => 64,
@@ -76,6 +91,7 @@ impl Armed {
             (Mechanism::Stored(store), Some(chip)) => chip.width(store, Group::Checked),
             (Mechanism::Message, Some(chip)) => 8 * chip.line(),
         };
+        let width = self.layout.map_or(width, |layout| layout.stored_bits());
         self.width = width;
         match bit.filter(|&bit| bit >= width) {
             Some(bit) => {
@@ -100,6 +116,7 @@ impl Armed {
         let pc = VirtAddr(cpu.registers.pc);
         let located = self.address.is_some() || self.function.is_some();
         self.fault.site.mechanism() == Mechanism::Core
+            && self.group == cpu.group
             && self.fault.cycle <= step.cycle
             && runs(cpu, self.fault.process)
             && self.core.map_or(located, |core| core == cpu.id)
@@ -107,7 +124,13 @@ impl Armed {
             && self.function.as_ref().is_none_or(|function| function.contains(&pc))
     }
 
-    pub(super) fn strike_register(mut self, cpu: &mut Cpu, step: Step, memory: &mut dyn Inspect) -> Landing {
+    pub(super) fn strike_register(
+        mut self,
+        cpu: &mut Cpu,
+        step: Step,
+        memory: &mut dyn Inspect,
+        coded: &mut CodedRegisters,
+    ) -> Landing {
         let (site, place) = (self.fault.site, InCore::new(cpu, step, memory));
         let (first, count) = match site {
             Site::Gpr => (1, 31),
@@ -115,7 +138,22 @@ impl Armed {
             _ => (0, 32),
         };
         let number = self.fault.register.unwrap_or_else(|| (first + self.random.below(count)) as usize);
-        let (bits, flipped) = self.choose_bits();
+        let name = match site {
+            Site::Gpr | Site::Fpr | Site::Hilo => register_name(site, number),
+            _ => format!("the {site}"),
+        };
+        let (bit, flipped) = self.choose_bit();
+        let bits = match self.layout {
+            None => burst(bit, self.fault.burst, self.width),
+            Some(layout) => {
+                let file = match site {
+                    Site::Gpr => 0,
+                    Site::Fpr => RegisterSet::FIRST_FPR,
+                    _ => RegisterSet::HI,
+                };
+                coded.strike(cpu, file + number, &name, layout, bit..bit + self.fault.burst)
+            }
+        };
         let registers = &mut cpu.registers;
         match site {
             Site::Gpr => registers.gpr[number] ^= bits,
@@ -125,29 +163,25 @@ impl Armed {
             Site::Link => memory.flip_link(bits),
             _ => registers.pc ^= bits,
         }
-        let name = match site {
-            Site::Gpr | Site::Fpr | Site::Hilo => register_name(site, number),
-            _ => format!("the {site}"),
-        };
         self.landing_in_core(format!("{flipped} of {name}"), place)
     }
 
     pub(super) fn strike_result(mut self, value: &mut u64, place: InCore) -> Landing {
-        let (bits, flipped) = self.choose_bits();
-        *value ^= bits;
+        let (bit, flipped) = self.choose_bit();
+        *value ^= burst(bit, self.fault.burst, self.width);
         let mnemonic = place.step.instruction.op.row().mnemonic;
         self.landing_in_core(format!("{flipped} of the result of {mnemonic}"), place)
     }
 
-    /// The bits of a word to flip, and what they are called.
-    fn choose_bits(&mut self) -> (u64, String) {
+    /// The first bit of a word to flip, and what the burst is called.
+    fn choose_bit(&mut self) -> (u64, String) {
         // A core stores only the bits that an instruction's address can have, and that an FCSR uses.
         let bit = self.fault.bit.unwrap_or_else(|| match self.fault.site {
             Site::Pc => 2 + self.random.below(u64::from(ADDRESS_LIMIT.ilog2()) - 2),
             Site::Fcsr => (23 + self.random.below(FCSR_BITS)) % 32,
             _ => self.random.below(self.width),
         });
-        (burst(bit, self.fault.burst, self.width), self.bits(bit, self.width))
+        (bit, self.bits(bit, self.width))
     }
 
     fn landing_in_core(&self, what: String, InCore { core, step, pc, process }: InCore) -> Landing {
@@ -161,7 +195,8 @@ impl Armed {
     /// An address in the line that `addr` and `bit` name, and the bit in that line. With `addr`, a bit
     /// of a line's bytes counts from that byte, and is drawn within it.
     fn aim(&mut self, line_size: u64, is_data: bool) -> (Option<VirtAddr>, u64) {
-        let from_address = self.address.filter(|_| is_data);
+        let is_check_bit = self.fault.bit.is_some_and(|bit| bit >= 8 * line_size);
+        let from_address = self.address.filter(|_| is_data && !is_check_bit);
         let bit = self
             .fault
             .bit
@@ -204,9 +239,9 @@ impl Armed {
         };
         cells.retain(|cell| !store.is_private() || self.core.is_none_or(|core| core == cell.seat.core));
         let cell = self.random.pick(&cells)?;
-        let place = describe_cell(store, cell.seat, chip.name_of(group, cell.line));
+        let place = store.describe(cell.seat, chip.name_of(group, cell.line));
         chip.flip(store, cell, bit, self.fault.burst)?;
-        let flip = Some(Flip { store, cell, bit, count: self.fault.burst });
+        let flip = Some(Flip { store, cell, bit, count: self.fault.burst, is_coded: self.layout.is_some() });
         Some(Landing { flip, ..self.landing(now, format!("{} of {place}", self.bits(bit, self.width))) })
     }
 
@@ -300,26 +335,5 @@ impl Armed {
             process: None,
             flip: None,
         }
-    }
-}
-
-fn describe_cell(store: Store, Seat { group, core }: Seat, line: VirtAddr) -> String {
-    let in_l1d = format!("line {line} in the L1 data cache of {group} core {core}");
-    let in_l1i = format!("line {line} in the instruction cache of {group} core {core}");
-    let in_l2 = format!("the {group} group's line {line} in the L2");
-    match store {
-        Store::L1dData => in_l1d,
-        Store::L1dTag => format!("the tag of {in_l1d}"),
-        Store::L1dState => format!("the state of {in_l1d}"),
-        Store::L1iData => in_l1i,
-        Store::L1iState => format!("the state of {in_l1i}"),
-        Store::Tlb => format!("the entry for {line} in the TLB of {group} core {core}"),
-        Store::Cam => format!("the entry for line {line} in the CAM of {group} core {core}"),
-        Store::L2Data => in_l2,
-        Store::L2Tag => format!("the tag of {in_l2}"),
-        Store::L2State => format!("the state of {in_l2}"),
-        Store::L2Group => format!("the group of {in_l2}"),
-        Store::Directory => format!("the directory entry of the {group} group's line {line}"),
-        Store::Dram => format!("the {group} group's line {line} in memory"),
     }
 }

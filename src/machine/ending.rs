@@ -19,6 +19,8 @@ pub enum Ending {
     Hung(CoreId),
     /// One segment failed more often than `retries` allows.
     Unrecovered,
+    /// With no scheme to roll back, a code reported an error at this place.
+    Uncorrectable(String),
     Stopped(Limit),
 }
 
@@ -39,7 +41,11 @@ impl Ending {
             Ending::Exited(status) => *status,
             Ending::Killed(crash) => 128 + crash.host_signal,
             Ending::Stopped(Limit::Interrupt) => 128 + SIGINT,
-            Ending::Deadlock(_) | Ending::Hung(_) | Ending::Unrecovered | Ending::Stopped(_) => OWN_FAILURE,
+            Ending::Deadlock(_)
+            | Ending::Hung(_)
+            | Ending::Unrecovered
+            | Ending::Uncorrectable(_)
+            | Ending::Stopped(_) => OWN_FAILURE,
         }
     }
 
@@ -55,7 +61,7 @@ impl Ending {
             Ending::Killed(_) => "killed",
             Ending::Deadlock(_) => "deadlock",
             Ending::Hung(_) => "hung",
-            Ending::Unrecovered => "unrecovered",
+            Ending::Unrecovered | Ending::Uncorrectable(_) => "unrecovered",
             Ending::Stopped(Limit::Instructions) => "instruction-limit",
             Ending::Stopped(Limit::Cycles) => "cycle-limit",
             Ending::Stopped(Limit::Memory) => "memory-limit",

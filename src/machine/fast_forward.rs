@@ -24,7 +24,6 @@ use super::{Checked, Ending, Error, Extent, Limit, Machine, Region, Statistics, 
 use crate::chip::Footprint;
 use crate::cpu::{Both, FlatMemory, Hooks, Profile};
 use crate::linux::Effects;
-use crate::protect::Scheme;
 use crate::units::{Cycle, Group};
 
 /// The fewest cycles between copies. Each costs in proportion to the guest's memory, so a large
@@ -191,7 +190,7 @@ impl Machine {
         chip.reset(&memory);
         checked.system = System::Chip(chip.into());
         checked.first.change_engine(job, job.profile());
-        if job.effective_scheme() != Scheme::None {
+        if job.effective_scheme().protects() {
             let mut protection = Protection::new(job, checked);
             protection.take_over(memory);
             self.protection = Some(protection.into());

@@ -269,7 +269,7 @@ impl FirstRun {
         let cpu = &mut self.cpus[core.index()];
         round.visited = true;
         round.hooks.notice(&Notice::EntersKernel { cpu, trap, memory: &View(round.memory, cpu.space) });
-        round.memory.break_link(cpu);
+        round.memory.enter_kernel(&mut self.engine, cpu, trap, round.hooks);
         let entered = round.recorder.as_mut().map(|recorder| recorder.begin_visit(cpu, trap));
         self.history.enter(cpu, trap);
         let (mut work, visitor) = (KernelWork::new(cpu, trap), Visitor::of(cpu, trap));
@@ -291,6 +291,7 @@ impl FirstRun {
         if let Some((recorder, entered)) = round.recorder.as_mut().zip(entered) {
             recorder.end_visit(cpu, entered);
             recorder.moved(&mut self.cpus, core, round.memory, true, round.hooks);
+            round.memory.leave_kernel(&self.cpus[core.index()], round.hooks);
         }
         self.halt_or_commit(round)
     }

@@ -78,7 +78,8 @@ impl Machine {
             l2 += caches.l2_misses;
         }
         let [orders, grant_ticks, order_ticks] = self.protection.as_mut().map_or([0; 3], |protection| {
-            let replay = protection.lane.with(|redundant| redundant.replayer.statistics.clone());
+            let replay =
+                protection.lane.with(|redundant| redundant.replayer.statistics.clone()).unwrap_or_default();
             [protection.orders_so_far(), replay.grant_stall_ticks, replay.order_stall_ticks]
         });
         let [grants, waits] = [grant_ticks, order_ticks].map(|ticks| ticks / TICKS_PER_CYCLE);

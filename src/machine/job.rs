@@ -8,7 +8,7 @@ use super::{Error, FastForward, Machine, Statistics};
 use crate::cpu::EngineKind;
 use crate::fault::Fault;
 use crate::linux::{Host, Launch};
-use crate::protect::Scheme;
+use crate::scheme::Scheme;
 use crate::settings::Settings;
 use crate::units::Cycle;
 

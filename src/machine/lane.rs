@@ -1,4 +1,4 @@
-//! Where the replay-run is simulated: in the first-run's rounds, or apart from them.
+//! Where the redundant cores are simulated: in the first-run's turns, in its rounds, or apart from them.
 //!
 //! With an uncore of its own, the redundant group needs only a segment's logs and the time at which
 //! they exist, and the first-run asks for a verdict only when it has to wait for one. So a segment
@@ -8,9 +8,11 @@ use std::collections::VecDeque;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::redundant::{Redundant, Verdict};
-use crate::cpu::{Hooks, NoHooks};
-use crate::protect::Logs;
+use super::redundant::Redundant;
+use crate::cpu::{Hooks, NoHooks, SavedCpu};
+use crate::memory::Memory;
+use crate::protect::{Logs, Verdict};
+use crate::scheme::Pairs;
 use crate::units::Cycle;
 
 struct Worker {
@@ -45,6 +47,8 @@ pub struct Apart {
 pub enum Lane {
     InStep(Box<Redundant>),
     Apart(Apart),
+    /// Under a per-core scheme.
+    Coupled(Box<Pairs>),
 }
 
 fn lock(side: &Mutex<Side>) -> MutexGuard<'_, Side> {
@@ -117,22 +121,28 @@ impl Apart {
 }
 
 impl Lane {
-    /// Gives access to the redundant group once it has caught up with its segments.
-    pub fn with<T>(&mut self, action: impl FnOnce(&mut Redundant) -> T) -> T {
+    /// Gives access to a group that replays, once it has caught up with its segments.
+    pub fn with<T>(&mut self, action: impl FnOnce(&mut Redundant) -> T) -> Option<T> {
         match self {
-            Lane::InStep(redundant) => action(redundant),
+            Lane::InStep(redundant) => Some(action(redundant)),
             Lane::Apart(apart) => {
                 while apart.receive() {}
-                action(&mut lock(&apart.side).redundant)
+                Some(action(&mut lock(&apart.side).redundant))
             }
+            Lane::Coupled(_) => None,
         }
     }
 
-    /// After the group has been restored.
-    pub fn forget_verdicts(&mut self) {
-        if let Lane::Apart(apart) = self {
-            apart.verdicts.clear();
-            lock(&apart.side).failed = false;
+    /// Drops all work in hand. A shared chip is the caller's to reset.
+    pub fn restore(&mut self, cpus: &[SavedCpu], memory: &Memory, now: Cycle) {
+        self.with(|redundant| redundant.restore(cpus, memory, now));
+        match self {
+            Lane::InStep(_) => {}
+            Lane::Apart(apart) => {
+                apart.verdicts.clear();
+                lock(&apart.side).failed = false;
+            }
+            Lane::Coupled(pairs) => pairs.restore(cpus, now),
         }
     }
 }

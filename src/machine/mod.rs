@@ -301,10 +301,21 @@ impl Checked {
         if let Some(chip) = self.system.chip() {
             self.injector.end_round(chip);
         }
+        if let Some(place) = self.take_alarm() {
+            self.now = end;
+            return Ok(Some(Halt::Ended(Ending::Uncorrectable(place))));
+        }
         self.now = match halt {
             Some(_) => self.first.last_visit().max(self.now),
             None => end.max(self.first.next_activity()),
         };
         Ok(halt)
+    }
+
+    /// Where a code has reported an error in this round.
+    #[inline]
+    fn take_alarm(&mut self) -> Option<String> {
+        let in_memory = self.system.chip().and_then(|chip| chip.take_alarm(Group::Checked));
+        in_memory.or(self.injector.findings().alarm.take())
     }
 }

@@ -5,7 +5,7 @@ use reptfd_isa::{Access, Registers, Trap};
 use crate::cpu::Cpu;
 use crate::linux::{BadAddress, Port, Stream};
 use crate::memory::{MapChange, Memory};
-use crate::protect::{GroupMemory, KernelWork, Recorder, digest_of_core};
+use crate::protect::{GroupMemory, KernelWork, Recorder, digest};
 use crate::units::{Cycle, SpaceId, VirtAddr};
 
 pub struct CorePort<'a> {
@@ -23,7 +23,7 @@ pub struct History(u64);
 
 impl History {
     pub fn enter(&mut self, cpu: &Cpu, trap: Option<Trap>) {
-        self.add(bytemuck::bytes_of(&[cpu.id.0.into(), cpu.clock, digest_of_core(cpu, trap)]));
+        self.add(bytemuck::bytes_of(&[cpu.id.0.into(), cpu.clock, digest::of_core(cpu, trap)]));
     }
 
     fn add(&mut self, bytes: &[u8]) {

@@ -11,12 +11,13 @@ use std::collections::VecDeque;
 
 use super::first_run::{Checkpoint, Halt};
 use super::lane::{Apart, Lane};
-use super::redundant::{Redundant, Verdict};
+use super::redundant::Redundant;
 use super::{Checked, Detection, Ending, Error, Job, Limit, Outside, System};
 use crate::cpu::{Hooks, NoHooks, Notice};
 use crate::linux::{Effects, Host, HostError};
 use crate::memory::Memory;
-use crate::protect::{ChipGroup, Forwarding, GroupMemory, Logs, Mismatch, Recorded, Recorder, Scheme};
+use crate::protect::{Cause, GroupMemory, Logs, Mismatch, Recorded, Recorder, Verdict};
+use crate::scheme::{Pairs, Redundancy};
 use crate::units::{Cycle, Group};
 
 /// A segment ends early once it has logged this much input, which bounds the logs' memory.
@@ -67,8 +68,6 @@ pub struct Protection {
     /// Ends the open segment at the next sampling time, as an edge of the region of interest.
     pub cut_requested: bool,
     recorder: Recorder,
-    /// Under the pair scheme, by core, this segment's load values.
-    loads: Vec<VecDeque<u64>>,
     phase: Phase,
     segment_start: Cycle,
     unverified: VecDeque<Unverified>,
@@ -78,42 +77,49 @@ pub struct Protection {
     failures: u64,
 }
 
-/// Runs `action` on the checked group's memory as the scheme wires it.
-fn with_memory<T>(
-    system: &mut System,
-    loads: &mut [VecDeque<u64>],
-    action: impl FnOnce(&mut dyn GroupMemory) -> T,
-) -> T {
-    match system {
-        System::Chip(chip) if !loads.is_empty() => {
-            action(&mut Forwarding { memory: ChipGroup { chip, group: Group::Checked }, queues: loads })
+impl Lane {
+    fn new(job: &Job) -> Lane {
+        match job.scheme.design().redundancy() {
+            Redundancy::Coupled(couple) => {
+                Lane::Coupled(Pairs::new(couple(&job.settings, job.cores), job.cores).into())
+            }
+            _ if job.settings.uncore_shared => Lane::InStep(Redundant::new(job, None).into()),
+            _ => {
+                let mut chip = job.chip_for(Group::Redundant);
+                chip.start_watchdog(job.settings.watchdog);
+                Lane::Apart(Apart::new(Redundant::new(job, Some(chip))))
+            }
         }
-        _ => system.with_memory(action),
+    }
+
+    /// Runs `action` on the checked group's memory as the scheme wires it.
+    #[inline]
+    fn with_memory<T>(&mut self, system: &mut System, action: impl FnOnce(&mut dyn GroupMemory) -> T) -> T {
+        match (self, system) {
+            (Lane::Coupled(pairs), System::Chip(chip)) => action(&mut pairs.on(chip)),
+            (_, system) => system.with_memory(action),
+        }
     }
 }
 
 impl Protection {
     /// Takes the first checkpoint, of the cores as they are and of no memory.
     pub fn new(job: &Job, checked: &mut Checked) -> Protection {
-        let is_apart = !job.settings.uncore_shared && job.scheme == Scheme::Replay;
-        let mut own_chip = is_apart.then(|| job.chip_for(Group::Redundant));
         if let Some(chip) = checked.system.chip() {
             chip.take_written(Group::Checked);
             chip.take_written(Group::Redundant);
-        }
-        for chip in checked.system.chip().into_iter().chain(&mut own_chip) {
             chip.start_watchdog(job.settings.watchdog);
         }
-        let redundant = Redundant::new(job, own_chip);
-        let (verified, recorder) = (checked.first.checkpoint(checked.now), checked.start_recorder(job));
+        let mut lane = Lane::new(job);
+        let (verified, recorder) =
+            (checked.first.checkpoint(checked.now), checked.start_recorder(job, &mut lane));
         Protection {
-            lane: if is_apart { Lane::Apart(Apart::new(redundant)) } else { Lane::InStep(redundant.into()) },
+            lane,
             totals: Totals::default(),
             detections: Vec::new(),
             rollbacks: 0,
             cut_requested: false,
             recorder,
-            loads: vec![VecDeque::new(); if job.scheme == Scheme::Pair { job.cores } else { 0 }],
             phase: Phase::Running,
             segment_start: checked.now,
             unverified: VecDeque::new(),
@@ -126,12 +132,13 @@ impl Protection {
     /// Maps the program, as the first segment's first step.
     pub fn boot(&mut self, checked: &mut Checked, host: &mut Host) -> Result<(), HostError> {
         let Checked { first, system, .. } = checked;
-        system.with_memory(|memory| first.boot(memory, Some(&mut self.recorder), host, &mut NoHooks))
+        self.lane
+            .with_memory(system, |memory| first.boot(memory, Some(&mut self.recorder), host, &mut NoHooks))
     }
 
     /// In place of `boot`, for a run that has come to `memory` unprotected.
     pub fn take_over(&mut self, memory: Memory) {
-        self.lane.with(|redundant| redundant.restore(&self.verified.cpus, &memory, self.segment_start));
+        self.lane.restore(&self.verified.cpus, &memory, self.segment_start);
         self.verified_memory = memory;
     }
 
@@ -180,6 +187,15 @@ impl Protection {
             self.run_first(job, checked, outside, end, limit, hooks)?;
         }
         checked.now = end;
+        if checked.take_alarm().is_some() {
+            let segment = self.closed_segments();
+            return Ok(self.detect(
+                job,
+                checked,
+                Mismatch { cause: Cause::Code, cycle: end, place: None },
+                segment,
+            ));
+        }
 
         while let Some(verdict) = self.next_verdict(job, checked, now, end, hooks) {
             match verdict {
@@ -227,7 +243,7 @@ impl Protection {
         let halt = match limit {
             Some(limit) => Some(Halt::Ended(Ending::Stopped(limit))),
             None => injector.beside(hooks, |hooks| {
-                with_memory(system, &mut self.loads, |memory| {
+                self.lane.with_memory(system, |memory| {
                     first.run_round(end, memory, Some(&mut self.recorder), &mut outside.host, hooks)
                 })
             })?,
@@ -240,7 +256,7 @@ impl Protection {
         } else if end.0.is_multiple_of(job.settings.span) {
             let is_due = self.cut_requested || end - self.segment_start >= job.settings.segment;
             if !is_due && self.recorder.input_bytes() < INPUT_LIMIT {
-                system.with_memory(|memory| self.recorder.sample(&first.cpus, memory));
+                self.lane.with_memory(system, |memory| self.recorder.sample(&first.cpus, memory));
             } else {
                 self.close_segment(job, checked, end, hooks);
                 if self.unverified.len() as u64 >= job.settings.lead {
@@ -252,11 +268,13 @@ impl Protection {
     }
 
     fn close_segment(&mut self, job: &Job, checked: &mut Checked, ended: Cycle, hooks: &mut dyn Hooks) {
-        let loads = self.loads.iter_mut().map(std::mem::take).collect();
+        let Checked { first, system, .. } = checked;
         let mut recorded =
-            checked.system.with_memory(|memory| self.recorder.close(&mut checked.first.cpus, memory, loads));
-        let loads = std::mem::take(&mut recorded.logs.loads);
-        let mut sent = Logs { loads, ..recorded.logs.clone() };
+            self.lane.with_memory(system, |memory| self.recorder.close(&mut first.cpus, memory));
+        if let Lane::Coupled(_) = self.lane {
+            recorded.keep_only_results();
+        }
+        let mut sent = recorded.logs.clone();
         checked.injector.strike_logs(ended, &mut sent);
         // The logs are whole only when the requests that are outstanding have been answered.
         let complete = ended.max(checked.first.last_completion());
@@ -278,6 +296,12 @@ impl Protection {
             _ if complete >= Cycle::NEVER => {}
             Lane::InStep(redundant) => redundant.submit(sent, complete),
             Lane::Apart(apart) => apart.submit(sent, complete, hooks),
+            Lane::Coupled(pairs) => {
+                let Checked { first, system: System::Chip(chip), injector, .. } = checked else { return };
+                injector.beside(hooks, |hooks| {
+                    pairs.verify(&sent, started..ended, &mut first.engine, chip, hooks)
+                });
+            }
         }
     }
 
@@ -297,6 +321,7 @@ impl Protection {
                 redundant.round(now, end, checked.system.chip(), hooks)
             }),
             Lane::Apart(apart) => apart.next_verdict(),
+            Lane::Coupled(pairs) => pairs.next_verdict(),
         }
     }
 
@@ -362,21 +387,21 @@ impl Protection {
 
         self.rollbacks += 1;
         self.unverified.clear();
-        self.loads.iter_mut().for_each(VecDeque::clear);
+        checked.injector.restore_registers();
         checked.system.chip().into_iter().for_each(|chip| chip.reset(&self.verified_memory));
         checked.first.restore(&self.verified, resumed);
-        self.lane.with(|redundant| redundant.restore(&self.verified.cpus, &self.verified_memory, resumed));
-        self.lane.forget_verdicts();
-        self.recorder = checked.start_recorder(job);
+        self.lane.restore(&self.verified.cpus, &self.verified_memory, resumed);
+        self.recorder = checked.start_recorder(job, &mut self.lane);
         (self.phase, self.segment_start, checked.now) = (Phase::Running, resumed, resumed);
         None
     }
 }
 
 impl Checked {
-    fn start_recorder(&mut self, job: &Job) -> Recorder {
-        self.system.with_memory(|memory| {
-            Recorder::start(job.scheme, job.settings.line, &mut self.first.cpus, memory)
+    fn start_recorder(&mut self, job: &Job, lane: &mut Lane) -> Recorder {
+        let (line, period_shift) = (job.settings.line, job.settings.period_shift());
+        lane.with_memory(&mut self.system, |memory| {
+            Recorder::start(line, period_shift, &mut self.first.cpus, memory)
         })
     }
 }

@@ -7,26 +7,17 @@ use crate::chip::Chip;
 use crate::cpu::{Engine, Hooks, SavedCpu};
 use crate::fault::Injector;
 use crate::memory::Memory;
-use crate::protect::{ChipGroup, GroupMemory, LoadQueues, Logs, Mismatch, Progress, Replayer, Scheme};
+use crate::protect::{Cause, ChipGroup, Logs, Mismatch, Verdict};
+use crate::scheme::{Progress, Replayer};
 use crate::settings::Settings;
 use crate::units::{Cycle, Group};
-
-/// When a segment was verified, or why it was not.
-pub type Verdict = Result<Cycle, Mismatch>;
-
-#[derive(Clone)]
-enum Backing {
-    /// The checked group's chip, lent for each round.
-    Shared,
-    Own(Box<Chip>),
-    Pair(Box<LoadQueues>),
-}
 
 #[derive(Clone)]
 pub struct Redundant {
     pub replayer: Replayer,
     pub injector: Injector,
-    backing: Backing,
+    /// Without one, the checked group lends its chip for each round.
+    own_chip: Option<Box<Chip>>,
     settings: Settings,
     /// Segments not yet begun, each with the time from which its logs exist.
     queue: VecDeque<(Logs, Cycle)>,
@@ -35,21 +26,14 @@ pub struct Redundant {
 
 impl Redundant {
     /// With `chip`, the group has that to itself.
-    pub fn new(job: &Job, chip: Option<Chip>) -> Redundant {
-        let backing = match chip {
-            _ if job.scheme == Scheme::Pair => {
-                Backing::Pair(LoadQueues::new(Memory::new(job.settings.page_size), job.settings.line).into())
-            }
-            Some(mut chip) => {
-                chip.take_written(Group::Redundant);
-                Backing::Own(chip.into())
-            }
-            None => Backing::Shared,
-        };
+    pub fn new(job: &Job, mut chip: Option<Chip>) -> Redundant {
+        if let Some(chip) = &mut chip {
+            chip.take_written(Group::Redundant);
+        }
         Redundant {
-            replayer: Replayer::new(&job.settings, job.engine, job.scheme, job.cores, job.seed),
+            replayer: Replayer::new(&job.settings, job.engine, job.cores, job.seed),
             injector: Injector::default(),
-            backing,
+            own_chip: chip.map(Box::new),
             settings: job.settings.clone(),
             queue: VecDeque::new(),
             replaying: false,
@@ -57,11 +41,11 @@ impl Redundant {
     }
 
     pub fn own_chip(&self) -> Option<&Chip> {
-        if let Backing::Own(chip) = &self.backing { Some(chip) } else { None }
+        self.own_chip.as_deref()
     }
 
     pub fn own_chip_mut(&mut self) -> Option<&mut Chip> {
-        if let Backing::Own(chip) = &mut self.backing { Some(chip) } else { None }
+        self.own_chip.as_deref_mut()
     }
 
     pub fn is_idle(&self) -> bool {
@@ -76,7 +60,7 @@ impl Redundant {
     /// host's caches hold one copy of the translated code. Each core still runs only what it fetched.
     #[inline]
     pub fn sharing<T>(&mut self, engine: &mut Box<Engine>, action: impl FnOnce(&mut Redundant) -> T) -> T {
-        if !matches!(self.backing, Backing::Shared) {
+        if self.own_chip.is_some() {
             return action(self);
         }
         std::mem::swap(engine, &mut self.replayer.engine);
@@ -97,25 +81,17 @@ impl Redundant {
         if let Err(mismatch) = self.begin_next() {
             return Some(Err(mismatch));
         }
-        let (mut chip, pair) = match &mut self.backing {
-            Backing::Shared => (shared, None),
-            Backing::Own(chip) => (Some(&mut **chip), None),
-            Backing::Pair(queues) => (None, Some(queues)),
-        };
-        self.injector.begin_round(now, end, &self.replayer.cpus, chip.as_deref_mut());
-        let mut run = |memory: &mut dyn GroupMemory| match self.replaying {
+        let chip = self.own_chip.as_deref_mut().or(shared)?;
+        self.injector.begin_round(now, end, &self.replayer.cpus, Some(chip));
+        let memory = &mut ChipGroup { chip, group: Group::Redundant };
+        let progress = match self.replaying {
             true => self.injector.beside(hooks, |hooks| self.replayer.run_round(end, memory, hooks)),
             false => Progress::Running,
         };
-        let progress = match (chip, pair) {
-            (Some(chip), _) => {
-                let progress = run(&mut ChipGroup { chip, group: Group::Redundant });
-                self.injector.end_round(chip);
-                progress
-            }
-            (None, Some(queues)) => run(&mut **queues),
-            (None, None) => Progress::Running,
-        };
+        self.injector.end_round(chip);
+        if chip.take_alarm(Group::Redundant).or(self.injector.findings().alarm.take()).is_some() {
+            return Some(Err(Mismatch { cause: Cause::Code, cycle: end, place: None }));
+        }
         self.replaying &= progress == Progress::Running;
         match progress {
             Progress::Running => None,
@@ -159,10 +135,7 @@ impl Redundant {
 
     #[inline]
     fn begin_next(&mut self) -> Result<(), Mismatch> {
-        if let Some((mut logs, available)) = self.queue.pop_front_if(|_| !self.replaying) {
-            if let Backing::Pair(pair) = &mut self.backing {
-                pair.queues = std::mem::take(&mut logs.loads);
-            }
+        if let Some((logs, available)) = self.queue.pop_front_if(|_| !self.replaying) {
             self.replayer.begin(&logs, available)?;
             self.replaying = true;
         }
@@ -174,10 +147,9 @@ impl Redundant {
         self.queue.clear();
         self.replaying = false;
         self.replayer.restore(cpus, now);
-        match &mut self.backing {
-            Backing::Shared => {}
-            Backing::Own(chip) => chip.reset(memory),
-            Backing::Pair(pair) => **pair = LoadQueues::new(memory.clone(), self.settings.line),
+        self.injector.restore_registers();
+        if let Some(chip) = &mut self.own_chip {
+            chip.reset(memory);
         }
     }
 }

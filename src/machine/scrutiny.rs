@@ -37,13 +37,14 @@ impl Machine {
     }
 
     /// Repeats a flip from another run, if the checked group's chip holds its entry.
-    pub fn flip(&mut self, Flip { store, cell, bit, count }: Flip) -> Option<()> {
+    pub fn flip(&mut self, Flip { store, cell, bit, count, .. }: Flip) -> Option<()> {
         self.checked.system.chip()?.flip(store, cell, bit, count)
     }
 
     /// Under the replay scheme: if nothing is wrong with `group` that a comparison in progress would
     /// miss, returns how many segments are verified once those comparisons have passed.
     pub fn audit(&mut self, group: Group) -> Option<u64> {
+        (!self.checked.injector.has_latent_errors()).then_some(())?;
         self.protection.as_mut()?.audit(self.checked.system.chip()?, group)
     }
 
@@ -53,6 +54,7 @@ impl Machine {
         let (ours, theirs) = (&self.checked.first, &other.checked.first);
         let state = |cpu: &Cpu| (cpu.save(), cpu.clock);
         ours.history == theirs.history
+            && !self.checked.injector.has_latent_errors()
             && ours.cpus.iter().map(state).eq(theirs.cpus.iter().map(state))
             && (self.chip().zip(other.chip()))
                 .is_some_and(|(ours, theirs)| ours.holds_the_same_as(theirs, Group::Checked))

@@ -14,7 +14,7 @@ use crate::cpu::{FlatMemory, NoHooks, Profile};
 use crate::fault::{Fault, FaultError, Injector};
 use crate::linux::{Host, Kernel, Parameters};
 use crate::memory::Memory;
-use crate::protect::{Header, RecordingWriter, Scheme};
+use crate::protect::{Header, RecordingWriter};
 use crate::random::Jitter;
 use crate::symbols::Symbols;
 use crate::units::{CoreId, Cycle, Group};
@@ -30,8 +30,8 @@ impl Job {
                 "--fast-forward and --stats-every need timing; use --mode timed or protected",
             ));
         }
-        if self.effective_scheme() != Scheme::None {
-            match self.settings.uncore_shared {
+        if self.effective_scheme().protects() {
+            match self.shares_uncore() {
                 true => self.settings.check_watchdog(2 * self.cores)?,
                 false => self.settings.half_uncore().check_watchdog(self.cores)?,
             }
@@ -45,12 +45,17 @@ impl Job {
 
     /// What its cores do while they are timed.
     pub(super) fn profile(&self) -> Profile {
-        if self.effective_scheme() == Scheme::None { Profile::Timed } else { Profile::Checksummed }
+        if self.effective_scheme().protects() { Profile::Checksummed } else { Profile::Timed }
+    }
+
+    /// Cores that run in pairs have one memory, and so one uncore.
+    fn shares_uncore(&self) -> bool {
+        self.settings.uncore_shared || self.effective_scheme().couples()
     }
 
     /// A chip for `group`: the whole of it, with room for the other group, or a half of its own.
     pub(super) fn chip_for(&self, group: Group) -> Chip {
-        match self.settings.uncore_shared {
+        match self.shares_uncore() {
             true => Chip::new(&self.settings, &[Group::Checked, Group::Redundant], self.cores, self.seed),
             false => Chip::new(&self.settings.half_uncore(), &[group], self.cores, self.seed),
         }
@@ -87,7 +92,7 @@ impl Machine {
             slices: Jitter::new(job.seed, "slices"),
         };
         let mut outside = Outside { host, recording: None };
-        let protection = if job.effective_scheme() == Scheme::None || job.starts_functional() {
+        let protection = if !job.effective_scheme().protects() || job.starts_functional() {
             checked
                 .system
                 .with_memory(|memory| checked.first.boot(memory, None, &mut outside.host, &mut NoHooks))?;
@@ -125,7 +130,7 @@ impl Machine {
 
     /// Saves the run to `path` as its segments are verified. It must not have begun.
     pub fn record(&mut self, path: &Path) -> Result<(), Error> {
-        if self.job.effective_scheme() != Scheme::Replay {
+        if !self.job.effective_scheme().replays() {
             return Err(Error::new(
                 "a recording is made of RepTFD's logs; use --mode protected and --scheme replay",
             ));
@@ -152,9 +157,9 @@ impl Machine {
         let scheme = self.job.effective_scheme();
         let (index, job) = (self.faults.len(), self.job.clone());
         let mut armed = Injector::prepare(fault, index, job.seed, scheme, |name| self.find_symbol(name))?;
-        armed.fit(job.cores, self.checked.system.chip().as_deref())?;
-        match self.protection.as_mut().filter(|_| armed.group == Group::Redundant) {
-            Some(protection) => protection.lane.with(|redundant| redundant.injector.arm(armed)),
+        armed.fit(job.cores, &job.settings, self.checked.system.chip().as_deref())?;
+        match self.protection.as_mut().filter(|_| armed.group == Group::Redundant && scheme.replays()) {
+            Some(protection) => _ = protection.lane.with(|redundant| redundant.injector.arm(armed)),
             None => self.checked.injector.arm(armed),
         }
         self.faults.push(fault.clone());

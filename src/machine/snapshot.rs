@@ -23,7 +23,7 @@ impl Machine {
         if let Some(protection) = self.protection.as_mut().filter(|p| matches!(p.lane, Lane::Apart(_))) {
             let replayed =
                 protection.lane.with(|redundant| redundant.replayer.cpus.iter().map(Cpu::now).max());
-            horizon = horizon.max(replayed.unwrap_or_default() + self.job.settings.quantum);
+            horizon = horizon.max(replayed.flatten().unwrap_or_default() + self.job.settings.quantum);
         }
         let mut copy = self.copy()?;
         copy.checked.system.chip().into_iter().for_each(|chip| chip.stop_tracking());

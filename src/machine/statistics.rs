@@ -2,19 +2,24 @@
 
 mod difference;
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::fast_forward::Detailed;
+use super::lane::Lane;
 use super::processes::ProcessStatistics;
 use super::protection::Totals;
 use super::redundant::Redundant;
 use super::{Interval, Machine, Mode, System};
 use crate::chip::{Chip, UncoreStatistics};
 use crate::cpu::Cpu;
+use crate::ecc::CodeStatistics;
 use crate::fault::Landing;
-use crate::protect::{Cause, Mismatch, ReplayStatistics, Scheme};
+use crate::protect::{Cause, Mismatch};
+use crate::scheme::{ReplayStatistics, Scheme};
 use crate::settings::TIMING_MODEL;
-use crate::units::TICKS_PER_CYCLE;
+use crate::units::{Group, TICKS_PER_CYCLE};
 
 /// What a run measured.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -48,6 +53,8 @@ pub struct Statistics {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) processes: Vec<ProcessStatistics>,
     pub(crate) faults: Vec<FaultReport>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) codes: Option<CodeStatistics>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) region: Option<Extent>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -101,6 +108,9 @@ pub struct ProtectionStatistics {
     pub detections: u64,
     pub rollbacks: u64,
     pub detection_reports: Vec<Detection>,
+    /// Those of a per-core scheme.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub counters: BTreeMap<String, u64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -229,7 +239,7 @@ impl CoreStatistics {
             };
             let missed = stack.fetch + stack.l2 + stack.coherence + stack.memory;
             let stalled = stack.branch + missed + stack.tlb + stack.page_fault;
-            stack.base = cycles(cpu.running_ticks).saturating_sub(stalled);
+            stack.base = cycles(cpu.running_ticks.saturating_sub(cpu.partner_ticks)).saturating_sub(stalled);
             let data_misses = caches.load_misses + caches.store_misses;
             let busy_cycles = stack.base + stalled + stack.kernel + stack.copy;
             CoreTiming {
@@ -287,6 +297,7 @@ impl ProtectionStatistics {
             detections: detections.len() as u64,
             rollbacks,
             detection_reports: detections,
+            counters: BTreeMap::new(),
         }
     }
 
@@ -304,6 +315,7 @@ impl ProtectionStatistics {
         self.order_stall_cycles = other.order_stall_cycles;
         self.kernel_stall_cycles = other.kernel_stall_cycles;
         self.checksums_compared = other.checksums_compared;
+        self.counters.clone_from(&other.counters);
     }
 }
 
@@ -330,6 +342,24 @@ impl Machine {
         landings
     }
 
+    /// What the codes of both groups have found.
+    pub fn code_statistics(&mut self) -> CodeStatistics {
+        let mut all = self.checked.injector.findings().statistics;
+        if let Some(chip) = self.chip() {
+            all.add(&chip.findings(Group::Checked).statistics);
+            all.add(&chip.findings(Group::Redundant).statistics);
+        }
+        if let Some(protection) = &mut self.protection {
+            protection.lane.with(|redundant| {
+                all.add(&redundant.injector.findings().statistics);
+                if let Some(chip) = redundant.own_chip() {
+                    all.add(&chip.findings(Group::Redundant).statistics);
+                }
+            });
+        }
+        all
+    }
+
     /// The figures so far.
     pub fn statistics(&mut self) -> Statistics {
         let whole = self.whole_statistics();
@@ -341,6 +371,7 @@ impl Machine {
 
     fn whole_statistics(&mut self) -> Statistics {
         let (landings, intervals) = (self.landings(), self.intervals());
+        let codes = self.job.settings.has_codes().then(|| self.code_statistics());
         let report = |(index, fault): (usize, &crate::fault::Fault)| {
             let landing = landings.iter().find(|landing| landing.fault == index);
             let (cycle, hit) = landing.map(|landing| (landing.cycle.0, landing.description.clone())).unzip();
@@ -363,6 +394,7 @@ impl Machine {
             uncore: chip.map(|chip| chip.uncore_statistics().clone()),
             processes: self.checked.first.processes.statistics(&self.checked.first.cpus),
             faults: self.faults.iter().enumerate().map(report).collect(),
+            codes,
             region: None,
             fast_forward: None,
             intervals,
@@ -374,13 +406,19 @@ impl Machine {
             let earlier = landings.iter().rev().find(|landing| landing.cycle.0 <= detection.cycle);
             detection.cycles_from_injection = earlier.map(|landing| detection.cycle - landing.cycle.0);
         }
-        protection.lane.with(|redundant| {
-            let replay = &redundant.replayer.statistics;
-            let figures =
-                ProtectionStatistics::new(&protection.totals, replay, detections, protection.rollbacks);
-            statistics.protection = Some(figures.with_census(chip));
-            statistics.add_redundant(redundant, chip.filter(|_| job.scheme == Scheme::Replay), stages);
-        });
+        let (totals, rollbacks) = (&protection.totals, protection.rollbacks);
+        let figures = |replay: &ReplayStatistics| ProtectionStatistics::new(totals, replay, detections, rollbacks);
+        if let Lane::Coupled(pairs) = &protection.lane {
+            statistics.protection =
+                Some(ProtectionStatistics { counters: pairs.counters(), ..figures(&pairs.statistics) });
+            statistics.cores.extend(pairs.trailers().map(|cpu| CoreStatistics::of(cpu, chip, stages)));
+        } else {
+            let replay = protection.lane.with(|redundant| {
+                statistics.add_redundant(redundant, chip, stages);
+                redundant.replayer.statistics.clone()
+            });
+            statistics.protection = Some(figures(&replay.unwrap_or_default()).with_census(chip));
+        }
         statistics
     }
 }

@@ -1,5 +1,7 @@
 //! The memory that a group of cores runs on, whatever kind it is.
 
+use reptfd_isa::Trap;
+
 use crate::chip::{Cam, Chip, CoreBus, Seat};
 use crate::cpu::{Budget, Cpu, Engine, FlatMemory, Hooks, Peek, Stop};
 use crate::memory::{MapChange, Mappings, Memory, SpaceAddr};
@@ -12,7 +14,10 @@ pub trait GroupMemory {
     fn backing(&self) -> &Memory;
 
     /// Called as a core enters the kernel, which makes its next `sc` fail.
-    fn break_link(&mut self, cpu: &Cpu);
+    fn enter_kernel(&mut self, _: &mut Engine, _: &mut Cpu, _: Option<Trap>, _: &mut dyn Hooks) {}
+
+    /// Called once the visit has been counted.
+    fn leave_kernel(&mut self, _: &Cpu, _: &mut dyn Hooks) {}
 
     fn remap(&mut self, cpu: &Cpu, space: SpaceId, change: &MapChange);
 
@@ -24,11 +29,6 @@ pub trait GroupMemory {
 
     /// The newest bytes, disturbing nothing.
     fn peek(&self, space: SpaceId, address: VirtAddr, bytes: &mut [u8]);
-
-    /// Whether these are the group's own bytes, and so worth comparing with the other group's.
-    fn is_independent(&self) -> bool {
-        true
-    }
 
     fn cam(&mut self) -> Option<&mut Cam> {
         None
@@ -92,7 +92,7 @@ impl GroupMemory for ChipGroup<'_> {
         self.chip.memory(self.group)
     }
 
-    fn break_link(&mut self, cpu: &Cpu) {
+    fn enter_kernel(&mut self, _: &mut Engine, cpu: &mut Cpu, _: Option<Trap>, _: &mut dyn Hooks) {
         self.chip.break_link(seat(cpu));
     }
 
@@ -152,8 +152,6 @@ impl GroupMemory for FlatMemory {
     fn backing(&self) -> &Memory {
         self.memory()
     }
-
-    fn break_link(&mut self, _: &Cpu) {}
 
     fn remap(&mut self, _: &Cpu, space: SpaceId, change: &MapChange) {
         FlatMemory::remap(self, space, change);

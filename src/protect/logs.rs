@@ -2,9 +2,10 @@
 //!
 //! `docs/recordings.md` gives the encoding of each stream.
 
-use std::collections::VecDeque;
-
+use super::digest;
 use super::wire::{Malformed, Put, Reader};
+use crate::cpu::Cpu;
+use crate::units::CoreId;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Logs {
@@ -16,8 +17,6 @@ pub struct Logs {
     pub inputs: Vec<u8>,
     /// Checksums, and digests of the state at the boundary.
     pub results: Vec<u8>,
-    /// Under the pair scheme only: by core, the values that it loaded.
-    pub loads: Vec<VecDeque<u64>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,6 +44,21 @@ impl Logs {
             LogKind::Inputs => &mut self.inputs,
             LogKind::Results => &mut self.results,
         }
+    }
+
+    /// The first of `cpus` that is not in the state in which the result-log ends.
+    pub fn first_to_differ<'a>(
+        &self,
+        cpus: impl Iterator<Item = &'a Cpu>,
+    ) -> Result<Option<CoreId>, Malformed> {
+        let mut log = Reader(&self.results);
+        for cpu in cpus {
+            log.bytes()?;
+            if log.word()? != digest::of_core(cpu, None) {
+                return Ok(Some(cpu.id));
+            }
+        }
+        Ok(None)
     }
 
     pub(super) fn encode(&self) -> Vec<u8> {

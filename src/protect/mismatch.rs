@@ -22,6 +22,8 @@ pub enum Cause {
     Watchdog,
     /// A log did not decode.
     Log,
+    /// A code reported an error that it could not correct.
+    Code,
 }
 
 impl fmt::Display for Cause {
@@ -33,6 +35,7 @@ impl fmt::Display for Cause {
             Cause::Boundary => "state at the boundary",
             Cause::Watchdog => "watchdog",
             Cause::Log => "malformed log",
+            Cause::Code => "uncorrectable error",
         })
     }
 }
@@ -44,3 +47,6 @@ pub struct Mismatch {
     /// The core, and its steps since the last comparison that it passed.
     pub place: Option<(CoreId, Range<u64>)>,
 }
+
+/// When a segment was verified, or why it was not.
+pub type Verdict = Result<Cycle, Mismatch>;

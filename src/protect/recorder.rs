@@ -3,15 +3,16 @@
 //! Block *i* of a core is the steps that it made in sampling span *i*, and has the pending period
 //! [*i*−2, *i*]. So only a conflict with another core's block *i* or *i*−1 needs an execution
 //! order, and those are what the CAM finds. A span in which no core moves is not a span at all.
-
-use std::collections::VecDeque;
+//!
+//! Under LReplay a block ends a little earlier, on a whole unit of steps, and the rest go to the next.
+//! They still ran after every block two spans back, and the CAM reaches back to where the blocks begin.
 
 use reptfd_isa::Trap;
 
 use super::digest::{self, REGISTER_WORDS, register_words};
 use super::input_log::{END_OF_VISIT, Effect};
 use super::wire::Put;
-use super::{CHECKSUM_INTERVAL, Delta, GroupMemory, Logs, Scheme};
+use super::{CHECKSUM_INTERVAL, Delta, GroupMemory, Logs, Periods};
 use crate::chip::Conflict;
 use crate::cpu::{Conditionals, Cpu, Hooks, Notice};
 use crate::linux::Stream;
@@ -27,11 +28,20 @@ pub struct Recorded {
     pub orders: u64,
 }
 
+impl Recorded {
+    /// For cores that follow their partners, and need to be told nothing else.
+    pub fn keep_only_results(&mut self) {
+        (self.logs.periods, self.logs.inputs, self.blocks) = (Vec::new(), Vec::new(), 0);
+    }
+}
+
 /// Each position is the last that its stream has mentioned for the core.
 #[derive(Clone, Default)]
 struct CoreLog {
     segment_start: u64,
+    /// These two count from the start of the segment. The second is where the core was when last sampled.
     block_start: u64,
+    sampled: u64,
     order_target: u64,
     order_source: u64,
     visit: u64,
@@ -40,11 +50,9 @@ struct CoreLog {
 
 #[derive(Clone)]
 pub struct Recorder {
-    scheme: Scheme,
     line: u64,
     cores: Vec<CoreLog>,
-    /// The cores that moved in the last span.
-    active: u32,
+    periods: Periods,
     visits: Vec<u8>,
     /// The space that the effects of the visit in progress are taken to be in.
     space: SpaceId,
@@ -61,28 +69,20 @@ pub struct Entered {
 
 impl Recorder {
     /// Starts a segment from where `cpus` are.
-    pub fn start(scheme: Scheme, line: u64, cpus: &mut [Cpu], memory: &mut dyn GroupMemory) -> Recorder {
+    pub fn start(line: u64, period_shift: u32, cpus: &mut [Cpu], memory: &mut dyn GroupMemory) -> Recorder {
         if let Some(cam) = memory.cam() {
             cam.restart(cpus.iter().map(|cpu| cpu.position));
         }
         let core_log = |cpu: &mut Cpu| {
             cpu.conditionals = Conditionals::Recorded(Vec::new());
             let at = cpu.position;
-            CoreLog {
-                segment_start: at,
-                block_start: at,
-                order_target: at,
-                order_source: at,
-                visit: at,
-                ..CoreLog::default()
-            }
+            CoreLog { segment_start: at, order_target: at, order_source: at, visit: at, ..CoreLog::default() }
         };
         let cores = cpus.iter_mut().map(core_log).collect();
         Recorder {
-            scheme,
             line,
             cores,
-            active: 0,
+            periods: Periods { shift: period_shift, ..Periods::default() },
             visits: Vec::new(),
             space: SpaceId::FIRST,
             changes: Vec::new(),
@@ -135,8 +135,6 @@ impl Recorder {
         cam.moved(moved);
         for conflict in cam.conflicts.drain(..) {
             match conflict {
-                // A load value queue makes the order of data accesses irrelevant.
-                Conflict::After { .. } if self.scheme == Scheme::Pair => {}
                 Conflict::After { core, position, source, source_position } => {
                     self.order(source, source_position, &cpus[core.index()], position, hooks);
                 }
@@ -173,21 +171,32 @@ impl Recorder {
 
     /// A sampling time.
     pub fn sample(&mut self, cpus: &[Cpu], memory: &mut dyn GroupMemory) {
-        let moved = cpus.iter().zip(&self.cores).filter(|(cpu, log)| cpu.position != log.block_start);
-        let active = moved.fold(0, |set, (cpu, _)| set | cpu.id.bit());
+        self.end_blocks(cpus, memory, Periods::end_of_block);
+    }
+
+    fn end_blocks(
+        &mut self,
+        cpus: &[Cpu],
+        memory: &mut dyn GroupMemory,
+        end_of_block: impl Fn(&Periods, u64, u64, u64) -> u64,
+    ) {
+        let mut active = 0;
+        for (cpu, log) in cpus.iter().zip(&mut self.cores) {
+            let position = cpu.position - log.segment_start;
+            if position != log.block_start {
+                let sampled = std::mem::replace(&mut log.sampled, position);
+                log.block_start = end_of_block(&self.periods, log.block_start, sampled, position);
+                self.periods.ends.push(log.block_start);
+                active |= cpu.id.bit();
+            }
+        }
         if active == 0 {
             return;
         }
-        let log = &mut self.segment.logs.periods;
-        log.put_number((active ^ std::mem::replace(&mut self.active, active)).into());
-        for core in CoreId::each(active) {
-            let position = cpus[core.index()].position;
-            log.put_number(position - std::mem::replace(&mut self.cores[core.index()].block_start, position));
-        }
-        self.segment.blocks += u64::from(active.count_ones());
+        self.periods.spans.push(active);
         memory.finish_blocks();
         if let Some(cam) = memory.cam() {
-            cam.sample(cpus.iter().map(|cpu| cpu.position));
+            cam.sample(self.cores.iter().map(|log| log.segment_start + log.block_start));
         }
     }
 
@@ -242,14 +251,11 @@ impl Recorder {
     }
 
     /// Ends the segment, and starts the next.
-    pub fn close(
-        &mut self,
-        cpus: &mut [Cpu],
-        memory: &mut dyn GroupMemory,
-        loads: Vec<VecDeque<u64>>,
-    ) -> Recorded {
-        self.sample(cpus, memory);
+    pub fn close(&mut self, cpus: &mut [Cpu], memory: &mut dyn GroupMemory) -> Recorded {
+        self.end_blocks(cpus, memory, |_, _, _, position| position);
         let mut segment = std::mem::take(&mut self.segment);
+        (segment.logs.periods, segment.blocks) =
+            (self.periods.pack(cpus.len()), self.periods.ends.len() as u64);
         segment.delta = Delta::capture(memory, std::mem::take(&mut self.changes), self.line);
         let Logs { inputs, results, .. } = &mut segment.logs;
         for (cpu, log) in cpus.iter().zip(&mut self.cores) {
@@ -262,8 +268,7 @@ impl Recorder {
         }
         inputs.append(&mut self.visits);
         results.put_word(segment.delta.digest());
-        segment.logs.loads = loads;
-        *self = Recorder::start(self.scheme, self.line, cpus, memory);
+        *self = Recorder::start(self.line, self.periods.shift, cpus, memory);
         segment
     }
 }

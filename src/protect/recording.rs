@@ -10,10 +10,11 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::Logs;
+use super::{Logs, Periods};
+use crate::units::CoreId;
 
 pub const SIGNATURE: &[u8; 8] = b"REPTFD\r\n";
-/// Every earlier format is a part of this one.
+/// Format 1 is a part of this one, but for its log of periods.
 const VERSION: u32 = 2;
 
 const HEADER: u8 = b'H';
@@ -110,6 +111,8 @@ pub struct RecordingReader {
     segments: u64,
     /// The most that one chunk may hold.
     chunk_limit: u64,
+    /// In format 1, the cores that its periods are of.
+    format_1_cores: Option<usize>,
 }
 
 impl RecordingReader {
@@ -133,12 +136,19 @@ impl RecordingReader {
             return Err(unusable(format!("{problem}; it needs a newer reptfd")));
         }
 
-        let mut reader =
-            RecordingReader { path: path.to_owned(), file, offset: 12, segments: 0, chunk_limit };
+        let mut reader = RecordingReader {
+            path: path.to_owned(),
+            file,
+            offset: 12,
+            segments: 0,
+            chunk_limit,
+            format_1_cores: None,
+        };
         let ((HEADER, header), (PROGRAM, program)) = (reader.chunk()?, reader.chunk()?) else {
             return Err(reader.unsound("is damaged"));
         };
-        let header = serde_json::from_slice(&header).map_err(|_| reader.unsound("is damaged"))?;
+        let header: Header = serde_json::from_slice(&header).map_err(|_| reader.unsound("is damaged"))?;
+        reader.format_1_cores = (version == 1).then_some(header.cores.min(CoreId::LIMIT));
         Ok((reader, header, program))
     }
 
@@ -159,7 +169,7 @@ impl RecordingReader {
 
     pub fn next_item(&mut self) -> Result<Item, RecordingError> {
         let item = match self.chunk()? {
-            (SEGMENT, payload) => Logs::decode(&payload).ok().map(Item::Segment),
+            (SEGMENT, payload) => self.decode_segment(&payload).map(Item::Segment),
             (END, payload) => {
                 serde_json::from_slice(&payload).ok().map(|End { exit_code }| Item::End { exit_code })
             }
@@ -168,6 +178,14 @@ impl RecordingReader {
         let item = item.ok_or_else(|| self.unsound("is damaged"))?;
         self.segments += 1;
         Ok(item)
+    }
+
+    fn decode_segment(&self, payload: &[u8]) -> Option<Logs> {
+        let mut logs = Logs::decode(payload).ok()?;
+        if let Some(cores) = self.format_1_cores {
+            logs.periods = Periods::from_format_1(&logs.periods, cores).ok()?.pack(cores);
+        }
+        Some(logs)
     }
 
     fn chunk(&mut self) -> Result<(u8, Vec<u8>), RecordingError> {

@@ -6,7 +6,9 @@ mod values;
 
 use std::collections::BTreeMap;
 
-pub use values::{ChecksumKind, CoreModel, OrderFilter, Replacement, parse_size};
+pub use values::{
+    ChecksumKind, Code, CoreModel, LinkProtection, OrderFilter, PeriodLog, Replacement, parse_size,
+};
 use values::{Count, Flag, Frequency, Kind, PageSize, Size};
 
 use crate::text;
@@ -191,6 +193,10 @@ settings! {
     "noc.hop_latency" hop_latency: u64 = 1, Count(0..=1000);
     /// Bytes that a link carries in a cycle.
     "noc.link_bytes" link_bytes: u64 = 16, Size(4..=256);
+    /// With "retry", a message has a CRC and a sequence number, and is sent again until it arrives intact.
+    "noc.protection" link_protection: LinkProtection = LinkProtection::None, LinkProtection::NAMES;
+    /// Cycles that sending a message again takes.
+    "noc.retry_cycles" retry_cycles: u64 = 64, Count(0..=100_000);
 
     /// Memory controllers.
     "memory.controllers" controllers: u64 = 4, Count(1..=64);
@@ -202,6 +208,49 @@ settings! {
     /// With false, each group has half the uncore, and the replay-run has a host thread of its own.
     "uncore.shared" uncore_shared: bool = true, Flag;
 
+    /// The code on the integer and floating-point registers, HI and LO: "none", "parity", "secded" or "tmr".
+    "ecc.registers" ecc_registers: Code = Code::None, Code::NAMES;
+    /// The same for the data caches, with their tags and states.
+    "ecc.l1d" ecc_l1d: Code = Code::None, Code::NAMES;
+    /// The same for the instruction caches.
+    "ecc.l1i" ecc_l1i: Code = Code::None, Code::NAMES;
+    /// The same for the L2, with its tags, states and directory.
+    "ecc.l2" ecc_l2: Code = Code::None, Code::NAMES;
+    /// The same for memory, and for lines on their way through its controllers.
+    "ecc.dram" ecc_dram: Code = Code::None, Code::NAMES;
+    /// This many neighbouring bits belong to different code words; a power of two.
+    "ecc.interleave" ecc_interleave: u64 = 1, Count(1..=16);
+
+    /// Under --scheme pair: places in the queue of load values.
+    "pair.queue" pair_queue: u64 = 128, Count(1..=1 << 16);
+    /// Cycles from one core of a pair to the other.
+    "pair.latency" pair_latency: u64 = 4, Count(0..=10_000);
+
+    /// Under --scheme reunion: cycles to exchange fingerprints and compare them.
+    "reunion.latency" reunion_latency: u64 = 10, Count(0..=10_000);
+    /// With false, a stale load is not repeated, and is taken for a fault.
+    "reunion.repeats_loads" reunion_repeats_loads: bool = true, Flag;
+
+    /// Under --scheme dcc: the most cycles between a pair's short checkpoints.
+    "dcc.interval" dcc_interval: u64 = 10_000, Count(1..=1 << 30);
+    /// Cycles to compare at one.
+    "dcc.latency" dcc_latency: u64 = 20, Count(0..=10_000);
+    /// The fewest cycles by which the trailer follows.
+    "dcc.slack" dcc_slack: u64 = 20, Count(0..=10_000);
+    /// With false, no store waits for another pair's trailer.
+    "dcc.windows" dcc_windows: bool = true, Flag;
+
+    /// Under --scheme tdb: lines that a pair can keep for its trailer.
+    "tdb.buffer" tdb_buffer: u64 = 32, Count(1..=1 << 16);
+    /// Cycles by which an answer reaches the trailer later than the leader.
+    "tdb.latency" tdb_latency: u64 = 4, Count(0..=10_000);
+    /// With false, the trailer is sent nothing, and asks for itself.
+    "tdb.multicast" tdb_multicast: bool = true, Flag;
+
+    /// "reptfd" logs each block's exact length, and "lreplay" only its whole units.
+    "orders.periods" period_log: PeriodLog = PeriodLog::Exact, PeriodLog::NAMES;
+    /// The steps in such a unit; a power of two.
+    "orders.unit" period_unit: u64 = 256, Count(2..=1 << 16);
     /// What finds the execution orders to record: the paper's "cam", or "bloom" filters.
     "orders.filter" order_filter: OrderFilter = OrderFilter::Cam, OrderFilter::NAMES;
     /// Bits in each of a core's four Bloom filters: of loads and of stores, in its last two blocks.

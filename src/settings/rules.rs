@@ -1,6 +1,6 @@
 //! What the settings must satisfy together to describe a chip that can exist.
 
-use super::{Settings, SettingsError};
+use super::{LinkProtection, OrderFilter, PeriodLog, Settings, SettingsError};
 
 macro_rules! require {
     ($rule:expr, $($message:tt)*) => {
@@ -37,9 +37,19 @@ impl Settings {
                 "{cache}.size ({size}) must be {cache}.ways ({ways}) x line ({line}) x a power of two"
             );
         }
-        for (key, size) in [("counters", self.predictor_counters), ("returns", self.predictor_returns)] {
-            require!(size.is_power_of_two(), "predictor.{key} is {size}, but it must be a power of two");
+        for (key, size) in [
+            ("predictor.counters", self.predictor_counters),
+            ("predictor.returns", self.predictor_returns),
+            ("ecc.interleave", self.ecc_interleave),
+            ("orders.unit", self.period_unit),
+        ] {
+            require!(size.is_power_of_two(), "{key} is {size}, but it must be a power of two");
         }
+        require!(
+            self.period_log == PeriodLog::Exact || self.order_filter == OrderFilter::Cam,
+            "orders.periods=lreplay must remember more than the two blocks that Bloom filters do; \
+             set orders.filter=cam"
+        );
         let sets = l2_size / l2_ways / line;
         require!(
             l2_banks.is_power_of_two() && l2_banks <= sets,
@@ -67,7 +77,8 @@ impl Settings {
     pub(crate) fn check_watchdog(&self, cores: usize) -> Result<(), SettingsError> {
         // To the bank, the controller and a core that is probed, and back from each.
         let hops = 6 * (self.noc_width + self.noc_height - 2);
-        let idle = self.memory_latency + self.probe_latency + self.jitter + hops * self.hop_latency;
+        let resent = if self.link_protection == LinkProtection::Retry { self.retry_cycles } else { 0 };
+        let idle = self.memory_latency + self.probe_latency + self.jitter + hops * self.hop_latency + resent;
         // Every miss of `cores` may be ahead in one queue; with a single bank or controller, so may
         // the eviction that each causes. So may other cores' whole turns, as far as a calendar reaches.
         let service = |occupancy: u64, units: u64| if units == 1 { 2 * occupancy } else { occupancy };
@@ -82,6 +93,17 @@ impl Settings {
              fault: {idle} on an idle chip and {queued} in queues; set watchdog to {longest} or more"
         );
         Ok(())
+    }
+
+    /// Blocks end on multiples of two to this power.
+    pub(crate) fn period_shift(&self) -> u32 {
+        if self.period_log == PeriodLog::InUnits { self.period_unit.ilog2() } else { 0 }
+    }
+
+    /// Whether anything has a code, or is sent again.
+    pub(crate) fn has_codes(&self) -> bool {
+        [self.ecc_registers, self.ecc_l1d, self.ecc_l1i, self.ecc_l2, self.ecc_dram] != [super::Code::None; 5]
+            || self.link_protection == LinkProtection::Retry
     }
 
     /// The cycles that a group pauses to checkpoint `written` bytes.

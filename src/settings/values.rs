@@ -28,6 +28,48 @@ impl OrderFilter {
         Choice(&[("cam", OrderFilter::Cam), ("bloom", OrderFilter::Bloom)]);
 }
 
+/// How the log counts a block's steps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PeriodLog {
+    Exact,
+    InUnits,
+}
+
+impl PeriodLog {
+    pub(super) const NAMES: Choice<PeriodLog> =
+        Choice(&[("reptfd", PeriodLog::Exact), ("lreplay", PeriodLog::InUnits)]);
+}
+
+/// What protects stored bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Code {
+    None,
+    Parity,
+    Secded,
+    Tmr,
+}
+
+impl Code {
+    pub(super) const NAMES: Choice<Code> = Choice(&[
+        ("none", Code::None),
+        ("parity", Code::Parity),
+        ("secded", Code::Secded),
+        ("tmr", Code::Tmr),
+    ]);
+}
+
+/// What protects messages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LinkProtection {
+    None,
+    Retry,
+}
+
+impl LinkProtection {
+    pub(super) const NAMES: Choice<LinkProtection> =
+        Choice(&[("none", LinkProtection::None), ("retry", LinkProtection::Retry)]);
+}
+
 /// What decides how long a core's instructions take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CoreModel {

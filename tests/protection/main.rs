@@ -3,12 +3,14 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod codes;
 mod engines;
 mod idle;
 mod links;
 mod paging;
 mod recovery;
 mod replay;
+mod rivals;
 mod sites;
 mod sweep;
 mod timing;

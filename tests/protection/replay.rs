@@ -131,3 +131,21 @@ fn an_order_is_recorded_though_a_fault_took_its_source_from_the_directory() {
     assert_eq!((struck.result(), struck.count("detections")), ((0, "0\n"), 0), "{}", struck.stderr);
     assert_eq!(struck.count("orders_recorded"), clean.count("orders_recorded"));
 }
+
+#[test]
+fn lreplays_recordings_replay_on_another_chip_and_have_a_smaller_log() {
+    for (name, unit) in RACY.into_iter().zip([256, 16, 4096].into_iter().cycle()) {
+        let options = format!("--cores 4 --set orders.periods=lreplay --set orders.unit={unit}");
+        let (run, recording) = record(&options, &guest(&format!("racy/{name}")), "");
+        assert_eq!(run.count("detections"), 0, "{name}: {}", run.stderr);
+        let again = replay(&format!("--seed 9 {SMALL_CHIP} --set jitter=40"), &recording);
+        assert_eq!((again.status, &again.stdout), (0, &run.stdout), "{name}: {}", again.stderr);
+    }
+    let bits_a_block = |periods| {
+        let run = crate::run(&format!("--set orders.periods={periods}"), &guest("workloads/lu"), "8 96");
+        8.0 * (run.count("determinism_log_bytes") - run.count("order_log_bytes")) as f64
+            / run.count("blocks") as f64
+    };
+    let (exact, in_units) = (bits_a_block("reptfd"), bits_a_block("lreplay"));
+    assert!(exact < 11.0 && in_units < 0.6 * exact, "{exact} and {in_units}");
+}

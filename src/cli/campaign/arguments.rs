@@ -7,17 +7,17 @@ use std::path::PathBuf;
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, Args, Command, value_parser};
 
-use crate::campaign::{Comparison, Guest, Plan, Scope, Shard, Weighting, trials_for_margin};
+use crate::campaign::{Comparison, Guest, Plan, Scope, Weighting, trials_for_margin};
+use crate::cli::batch::{BatchOptions, HEADING as RUNNING};
 use crate::cli::options::{FastForwardOptions, MachineOptions};
 use crate::fault::{Mechanism, Site};
 use crate::machine::{Error, Region};
-use crate::protect::Scheme;
+use crate::scheme::Scheme;
 use crate::settings::Settings;
 use crate::text;
 
 const FAULTS: &str = "Which faults";
 const RESULTS: &str = "What counts as the same result";
-const RUNNING: &str = "How trials are run (results are the same)";
 
 /// Unless it is set. There may be as many wild guests as the host has cores.
 const MEMORY_LIMIT: u64 = 1 << 30;
@@ -106,33 +106,11 @@ pub struct Arguments {
     #[arg(long, value_name = "PERCENT", default_value = "5%", value_parser = audit, help_heading = RESULTS)]
     audit: f64,
 
-    /// Trials at a time [default: the host's cores; with --slurm, 1 in each shard]
-    #[arg(short, long, value_name = "N", value_parser = value_parser!(u16).range(1..), help_heading = RUNNING)]
-    pub jobs: Option<u16>,
     /// Run every trial from its start to its end
     #[arg(long, help_heading = RUNNING)]
     pub no_shortcuts: bool,
-    /// Run only this part of the trials, counting from 0
-    #[arg(long, value_name = "I/N", conflicts_with = "slurm", help_heading = RUNNING)]
-    pub shard: Option<Shard>,
-    /// Submit the missing shards as a job array, and a job that reports after it
-    #[arg(long, help_heading = RUNNING)]
-    pub slurm: bool,
-    /// With --slurm: jobs in the array [default: as before, else 16]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..), help_heading = RUNNING)]
-    pub shards: Option<u64>,
-    /// With --slurm: passed to sbatch
-    #[arg(long, value_name = "NAME", help_heading = RUNNING)]
-    pub partition: Option<String>,
-    /// With --slurm: passed to sbatch, as the limit for each job; a plain number is minutes
-    #[arg(long, value_name = "TIME", help_heading = RUNNING)]
-    pub time: Option<String>,
-    /// With --slurm: passed to sbatch
-    #[arg(long, value_name = "NAME", help_heading = RUNNING)]
-    pub account: Option<String>,
-    /// With --slurm: any other option for sbatch, such as --sbatch=--mem=2G or --sbatch=--array=%4; repeatable
-    #[arg(long, value_name = "OPTION", allow_hyphen_values = true, help_heading = RUNNING)]
-    pub sbatch: Vec<String>,
+    #[command(flatten)]
+    pub batch: BatchOptions,
 }
 
 fn trials(text: &str) -> Result<u64, String> {
@@ -194,14 +172,6 @@ pub fn command() -> Command {
 
 pub fn is_given(matches: &ArgMatches, option: &Arg) -> bool {
     matches.value_source(option.get_id().as_str()) == Some(ValueSource::CommandLine)
-}
-
-/// A file may keep them for when `--slurm` is given, but whoever types one expects a cluster.
-pub fn warn_of_slurm_options(given: &ArgMatches) {
-    let is_typed = |id: &&str| given.value_source(id) == Some(ValueSource::CommandLine);
-    if let Some(option) = ["shards", "partition", "time", "account", "sbatch"].into_iter().find(is_typed) {
-        log::warn!("--{option} does nothing without --slurm; the trials run on this machine");
-    }
 }
 
 /// A campaign that is resumed from its folder has its plan already.
@@ -271,7 +241,7 @@ impl Arguments {
             })?;
         }
         let mut schemes = self.schemes.clone();
-        schemes.sort();
+        schemes.sort_by_key(|&scheme| (!scheme.protects(), scheme));
         schemes.dedup();
         Ok(Plan {
             guest: Guest::new(&job, stdin)?,

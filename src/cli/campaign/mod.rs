@@ -11,11 +11,11 @@ use clap::ArgMatches;
 
 use super::progress::{INTERRUPTED, Progress};
 use super::{input, report, say};
-use crate::campaign::{self, Cluster, Effort, Folder, Monitor, Shard, Submitted, workers};
+use crate::batch::{Monitor, Shard, as_text, workers};
+use crate::campaign::{self, Effort, Folder};
+use crate::cpu::EngineKind;
 use crate::machine::Error;
 use crate::text::{grouped, quote};
-
-const DEFAULT_SHARDS: u64 = 16;
 
 /// Takes what clap matched, since a campaign file supplies only what the command line left out.
 pub fn main(given: &ArgMatches) -> Result<u8, Error> {
@@ -24,9 +24,7 @@ pub fn main(given: &ArgMatches) -> Result<u8, Error> {
         arguments.out.as_deref().ok_or_else(|| Error::new("give a folder for the results with --out DIR"))?;
     let out =
         std::path::absolute(out).map_err(|error| Error::new(format!("--out {}: {error}", out.display())))?;
-    if !arguments.slurm {
-        arguments::warn_of_slurm_options(given);
-    }
+    arguments.batch.warn_of_unused(given);
     let planned = if arguments.command.is_empty() {
         arguments::require_no_plan(given)?;
         None
@@ -41,7 +39,7 @@ pub fn main(given: &ArgMatches) -> Result<u8, Error> {
         Some((plan, stdin)) => Folder::prepare(&out, plan, stdin, &progress),
         None => Folder::resume(&out),
     };
-    let status = folder.and_then(|folder| match arguments.slurm {
+    let status = folder.and_then(|folder| match arguments.batch.slurm {
         true => submit(&arguments, &folder, &progress),
         false => run(&arguments, &folder, &progress),
     });
@@ -53,18 +51,18 @@ pub fn main(given: &ArgMatches) -> Result<u8, Error> {
     status
 }
 
-fn effort(arguments: &Arguments, jobs: usize) -> Effort {
-    Effort { jobs, engine: arguments.machine.engine, shortcuts: !arguments.no_shortcuts }
-}
-
 fn quoted(path: &Path) -> String {
     quote(&path.to_string_lossy())
 }
 
 fn run(arguments: &Arguments, folder: &Folder, progress: &Progress) -> Result<u8, Error> {
-    let (plan, shard) = (folder.plan(), arguments.shard.unwrap_or(Shard::WHOLE));
+    let (plan, shard) = (folder.plan(), arguments.batch.shard.unwrap_or(Shard::WHOLE));
     let total = (shard.numbers(plan.trials).count() * plan.schemes.len()) as u64;
-    let effort = effort(arguments, workers::count(arguments.jobs));
+    let effort = Effort {
+        jobs: workers::count(arguments.batch.jobs),
+        engine: arguments.machine.engine,
+        shortcuts: !arguments.no_shortcuts,
+    };
     loop {
         let results = folder.results()?;
         let count = results.count_pending(plan, shard);
@@ -106,23 +104,19 @@ fn run(arguments: &Arguments, folder: &Folder, progress: &Progress) -> Result<u8
 fn submit(arguments: &Arguments, folder: &Folder, progress: &Progress) -> Result<u8, Error> {
     progress.clear();
     let results = folder.results()?;
-    let before = Some(results.shards).filter(|&count| count > 1);
-    let count = arguments.shards.or(before).unwrap_or(DEFAULT_SHARDS).min(folder.plan().trials);
+    let count = arguments.batch.shard_count(results.shards, folder.plan().trials);
     let indices = results.missing_shards(folder.plan(), count);
     if indices.is_empty() {
         say("every trial is done, so there is nothing to submit");
         return report::write_campaign(folder, arguments.quiet);
     }
-    let named =
-        [("partition", &arguments.partition), ("time", &arguments.time), ("account", &arguments.account)];
-    let named =
-        named.into_iter().filter_map(|(option, value)| Some(format!("--{option}={}", value.as_ref()?)));
-    let cluster = Cluster::new(named.chain(arguments.sbatch.iter().cloned()));
-    let effort = effort(arguments, arguments.jobs.map_or(1, usize::from));
-    let Submitted { shards, array, report } = campaign::submit(folder, &indices, count, effort, &cluster)?;
-    say(format!(
-        "submitted shards {shards} of {count} as job {array}; job {report} will then write {}",
-        folder.path().join("report.html").display()
-    ));
-    Ok(0)
+    // A job is told only the folder, which has the plan, so nothing of the guest's passes through a shell.
+    let mut words = vec!["campaign".to_owned(), "--out".to_owned(), as_text(folder.path())?];
+    if arguments.no_shortcuts {
+        words.push("--no-shortcuts".to_owned());
+    }
+    if arguments.machine.engine == EngineKind::Interpreter {
+        words.extend(["--engine", "interpreter"].map(String::from));
+    }
+    arguments.batch.submit(folder.path(), words, &indices, count).map(|()| 0)
 }

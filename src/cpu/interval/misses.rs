@@ -41,6 +41,13 @@ pub enum Dependences<'a> {
 impl Dependences<'_> {
     pub const NONE: Dependences<'static> = Dependences::Alone;
 
+    /// For an instruction that is interpreted: the ticks on the clock that its block has yet to spend.
+    #[inline]
+    pub fn prepaid(&self) -> u64 {
+        let Dependences::InBlock { code, course, block, index } = *self else { return 0 };
+        code.automaton.charge(course).ticks() * (block.len() - index) as u64 / block.len() as u64
+    }
+
     #[inline(always)]
     pub fn shadow(&self) -> Shadow {
         match *self {

@@ -27,6 +27,7 @@ impl Emitter<'_> {
         let (simm, uimm) = (i.simm() as i32, i.uimm() as i32);
         match i.op {
             Sll if rd == 0 => {}
+            Sync if matches!(self.target.hit_table, crate::cpu::HitTable::None) => return false,
             Pref | Prefx | Sync | Synci => {}
 
             Daddu | Or if rt == 0 => self.copy(rd, self.gpr(rs)),

@@ -87,9 +87,7 @@ impl Examiner for Comparison {
         let (start, steps) = &self.checked[cpu.id.index()];
         match cpu.group {
             Group::Checked => !self.is_closed,
-            Group::Redundant => {
-                self.is_closed && !steps.is_empty() && cpu.position + CHECKSUM_INTERVAL >= *start
-            }
+            Group::Redundant => !steps.is_empty() && cpu.position + CHECKSUM_INTERVAL >= *start,
         }
     }
 

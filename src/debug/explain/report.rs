@@ -20,6 +20,7 @@ pub fn without_difference(cause: Cause) -> String {
             "a register or a written line changed, and nothing had read it by the end of the segment"
         }
         Cause::SystemCall => "a buffer that the kernel read differs, or the input log was damaged",
+        Cause::Code => "a code found an error before any instruction used it",
         Cause::Watchdog => "a message was lost, or the determinism-log was damaged",
         Cause::Checksum | Cause::Trap | Cause::Log => "a log was damaged",
     };

@@ -28,8 +28,9 @@ impl Protection {
             chip.holds_but_for_written(group, &expected)
         } else {
             self.lane.with(|redundant| {
-                redundant.own_chip().unwrap_or(chip).holds_but_for_written(group, &expected)
-            })
+                !redundant.injector.has_latent_errors()
+                    && redundant.own_chip().unwrap_or(chip).holds_but_for_written(group, &expected)
+            })?
         };
         holds.then(|| 1 + if is_ahead { self.closed_segments() } else { self.totals.segments })
     }

@@ -25,6 +25,7 @@ impl Protection {
             Lane::InStep(redundant) => redundant.next_event(checked.now),
             Lane::Apart(apart) if !apart.owes_verdict() || self.is_working(job, checked) => Cycle::NEVER,
             Lane::Apart(_) => checked.now,
+            Lane::Coupled(_) => Cycle::NEVER,
         };
         let skipped = rounds::skip_to(event.min(replay_event), &mut checked.now, &job.settings);
         if self.runs_first() {

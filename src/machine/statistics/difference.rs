@@ -29,6 +29,9 @@ impl ProtectionStatistics {
         subtract!(self, earlier; segments, blocks, stalled_blocks, orders_recorded, checksums_compared);
         subtract!(self, earlier; stall_cycles, order_stall_cycles, kernel_stall_cycles);
         subtract!(self, earlier; determinism_log_bytes, order_log_bytes, result_log_bytes, input_log_bytes);
+        for (name, count) in &mut self.counters {
+            *count = count.saturating_sub(earlier.counters.get(name).copied().unwrap_or(0));
+        }
         let less = |later: Option<u64>, earlier: Option<u64>| later?.checked_sub(earlier?);
         self.orders_total = less(self.orders_total, earlier.orders_total);
         self.orders_inferred = less(self.orders_inferred, earlier.orders_inferred);

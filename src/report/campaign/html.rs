@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use super::{Report, bounds};
 use crate::campaign::{Outcome, Tally, sites_under};
-use crate::protect::Scheme;
 use crate::report::chart::{self, Colour, Frame};
 use crate::report::page::{Block, Page};
 use crate::report::table::Style::{Code, Number, Text};
 use crate::report::table::Table;
+use crate::scheme::Scheme;
 use crate::text::{grouped, quote};
 
 const FUNCTIONS_SHOWN: usize = 15;
@@ -17,13 +17,29 @@ const FUNCTIONS_SHOWN: usize = 15;
 const ESCAPES_SHOWN: usize = 10_000;
 
 fn outcome_series(outcomes: &[Outcome]) -> Vec<(String, Colour)> {
-    let colours = [chart::GREY, chart::BLUE, chart::PURPLE, chart::VERMILION, chart::ORANGE, chart::CHARCOAL];
+    let colours = [
+        chart::GREY,
+        chart::BLUE,
+        chart::PURPLE,
+        chart::VERMILION,
+        chart::ORANGE,
+        chart::CHARCOAL,
+        chart::GREEN,
+    ];
     outcomes.iter().map(|&outcome| (outcome.to_string(), colours[outcome as usize])).collect()
 }
 
 fn scheme_series(schemes: &[Scheme]) -> Vec<(String, Colour)> {
-    let colours = [chart::BLUE, chart::GREEN, chart::VERMILION];
-    schemes.iter().map(|&scheme| (scheme.to_string(), colours[scheme as usize])).collect()
+    let colours = [
+        chart::BLUE,
+        chart::GREEN,
+        chart::VERMILION,
+        chart::ORANGE,
+        chart::PURPLE,
+        chart::SKY,
+        chart::CHARCOAL,
+    ];
+    schemes.iter().map(|&scheme| (scheme.to_string(), colours[scheme as usize % colours.len()])).collect()
 }
 
 impl Report<'_> {
@@ -45,12 +61,13 @@ impl Report<'_> {
     }
 
     fn add_outcomes(&self, page: &mut Page) {
-        let (plan, series) = (self.plan(), outcome_series(&Outcome::ALL));
+        let (plan, outcomes) = (self.plan(), self.plan().outcomes());
+        let series = outcome_series(&outcomes);
         let chart = |&scheme: &Scheme| {
             let row = |&site| {
                 let tally = self.tally(scheme, site);
                 let share = |outcome| 100.0 * tally.count(outcome) as f64 / tally.landed().max(1) as f64;
-                (site.to_string(), Outcome::ALL.map(share).to_vec())
+                (site.to_string(), outcomes.iter().copied().map(share).collect())
             };
             let rows: Vec<_> = plan.scope.sites.iter().map(row).collect();
             let frame = Frame {

@@ -5,11 +5,10 @@ mod provenance;
 
 use super::spreadsheet::Sheet;
 use super::table::{Style, Table};
-use crate::campaign::{
-    Folder, Interval, Outcome, Plan, Results, Shard, Tally, Trial, Weighting, sites_under,
-};
+use crate::batch::Shard;
+use crate::campaign::{Folder, Interval, Plan, Results, Tally, Trial, Weighting, sites_under};
 use crate::fault::Site;
-use crate::protect::Scheme;
+use crate::scheme::Scheme;
 use crate::text::{grouped, quote};
 
 pub struct Report<'a> {
@@ -59,10 +58,10 @@ impl Report<'_> {
     }
 
     fn outcomes(&self, heading: &str, rows: impl Iterator<Item = (String, Tally)>) -> Table {
-        let confidence = self.plan().confidence;
+        let (confidence, outcomes) = (self.plan().confidence, self.plan().outcomes());
         let counts = ["trials".to_owned(), "never landed".to_owned()]
             .into_iter()
-            .chain(Outcome::ALL.map(|o| o.to_string()));
+            .chain(outcomes.iter().map(ToString::to_string));
         let mut table = Table::new(
             [(heading.to_owned(), Style::Text)]
                 .into_iter()
@@ -75,7 +74,7 @@ impl Report<'_> {
         for (name, tally) in rows {
             let counts = [tally.landed() + tally.unlanded, tally.unlanded]
                 .into_iter()
-                .chain(Outcome::ALL.map(|o| tally.count(o)));
+                .chain(outcomes.iter().map(|&outcome| tally.count(outcome)));
             let rate = tally.escape_rate(confidence);
             let rates = [rate.map(|rate| percent(1.0 - rate.estimate)), rate.map(bounds)];
             table.push(

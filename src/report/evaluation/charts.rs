@@ -34,6 +34,7 @@ impl Report<'_> {
     pub fn chart_files(&self) -> impl Iterator<Item = (String, String)> {
         let base = self.paper_charts().into_iter().chain(self.cost_charts()).chain([self.cpi_chart()]);
         let base = base.chain(self.model_errors().map(|errors| errors.chart())).chain(self.time_charts());
+        let base = base.chain(self.schemes().map(|schemes| schemes.chart()));
         let charts = base.chain(self.sweeps().flat_map(|sweep| self.sweep_charts(&sweep)));
         charts.map(|(name, chart)| (format!("{name}.svg"), chart.to_svg()))
     }

@@ -25,6 +25,10 @@ const CORES: &str = "Busy cycles per instruction in the region, by what the core
 const MODELS: &str = "The interval model's cycles against the pipeline model's, for the same program and seed. \
     A line spans the seeds. Neither model has been compared with hardware.";
 
+const SCHEMES: &str = "Means over the programs and seeds, in the region. The per-core schemes are models after \
+    the published designs, on the same chip. The log leaves out the kernel's inputs. Added bits leave out the \
+    redundant core and its caches, and include any check bits on the chip.";
+
 fn charts(named: impl IntoIterator<Item = Named>) -> Block {
     Block::Charts(named.into_iter().map(|(_, chart)| chart).collect())
 }
@@ -46,6 +50,17 @@ impl Report<'_> {
 
         heading(&mut page, "Beside the paper", HEADLINE);
         page.push(Block::Table(self.headline()));
+
+        if let Some(schemes) = self.schemes() {
+            heading(&mut page, "Schemes side by side", SCHEMES);
+            page.push(Block::Table(schemes.table()));
+            page.push(charts([schemes.chart()]));
+            page.push(Block::Table(schemes.by_program()));
+            page.push(Block::Folded {
+                summary: "Each scheme's counters".to_owned(),
+                table: schemes.counters(),
+            });
+        }
 
         heading(&mut page, "By program", PROGRAMS);
         page.push(charts(self.paper_charts()));

@@ -4,10 +4,11 @@ mod charts;
 mod html;
 mod models;
 mod over_time;
+mod schemes;
 mod sheets;
 mod tables;
 
-use crate::evaluate::{Comparison, Measure, Plan, Point, Results, Scope, Spread};
+use crate::evaluate::{Comparison, Measure, Plan, Point, Results, SCHEME_KEY, Scope, Spread};
 
 pub struct Report<'a> {
     pub plan: &'a Plan,
@@ -24,6 +25,9 @@ impl Report<'_> {
     /// For a terminal.
     pub fn summary(&self) -> String {
         let mut summary = format!("{}\n\n{}", self.setting(), self.headline());
+        if let Some(schemes) = self.schemes() {
+            summary += &format!("\n{}\n{}\n{}", schemes.table(), schemes.by_program(), schemes.counters());
+        }
         for sweep in self.sweeps() {
             summary += &format!("\n{}", self.sweep_table(&sweep, Scope::Region));
         }
@@ -88,7 +92,7 @@ impl Report<'_> {
 
     fn sweeps(&self) -> impl Iterator<Item = Sweep<'_>> {
         let sweeps = self.plan.points[1..].chunk_by(|one, next| one.sweep == next.sweep);
-        sweeps.map(|points| Sweep { key: &points[0].sweep, points })
+        sweeps.map(|points| Sweep { key: &points[0].sweep, points }).filter(|sweep| sweep.key != SCHEME_KEY)
     }
 
     /// One for each seed that is done.

@@ -42,7 +42,7 @@ impl Report<'_> {
             .chain(machine)
             .chain(measures)
             .chain(COUNTS.map(|(key, _)| key))
-            .chain(["timing_model"]);
+            .chain(["timing_model", Measure::SENT.key]);
         let mut sheet = Sheet::new(&headings.collect::<Vec<_>>());
         for (labels, point, it) in self.labelled() {
             let machine =
@@ -50,14 +50,10 @@ impl Report<'_> {
             let measures = Measure::all().map(|measure| (measure.of)(&it).map(decimal).unwrap_or_default());
             let counts =
                 COUNTS.map(|(_, count)| count(&it).map(|count| count.to_string()).unwrap_or_default());
-            sheet.push(
-                labels
-                    .into_iter()
-                    .chain(machine)
-                    .chain(measures)
-                    .chain(counts)
-                    .chain([self.plan.timing_model.to_string()]),
-            );
+            sheet.push(labels.into_iter().chain(machine).chain(measures).chain(counts).chain([
+                self.plan.timing_model.to_string(),
+                (Measure::SENT.of)(&it).map(decimal).unwrap_or_default(),
+            ]));
         }
         sheet.into_bytes()
     }

@@ -1,9 +1,9 @@
 //! Tracks every conflict between random accesses by brute force, and finds each one in the logs.
 
 use super::script::Script;
-use super::{ChipGroup, GroupMemory, Logs, Recorder, Scheme};
 use crate::chip::tests::{BYTES, START, TINY_CHIPS, everything, random_offset, tiny_chip};
 use crate::cpu::{Bus, Cpu, Dependences, Issue, NoHooks};
+use crate::protect::{ChipGroup, GroupMemory, Logs, Recorder};
 use crate::random::Random;
 use crate::units::{CoreId, Group, SpaceId};
 
@@ -27,9 +27,9 @@ fn new_cores() -> Vec<Cpu> {
 fn record(assignments: &str, seed: u64) -> (Vec<Step>, Logs) {
     let (mut chip, mut random, mut cpus) =
         (tiny_chip(assignments, CORES), Random::new(seed, ""), new_cores());
-    let line = chip.line();
+    let (line, shift) = (chip.line(), if assignments.contains("lreplay") { 2 } else { 0 });
     let memory = &mut ChipGroup { chip: &mut chip, group: Group::Checked };
-    let mut recorder = Recorder::start(Scheme::Replay, line, &mut cpus, memory);
+    let mut recorder = Recorder::start(line, shift, &mut cpus, memory);
     let mut steps = Vec::new();
     for _ in 0..2000 {
         // The last core is mostly idle.
@@ -64,7 +64,7 @@ fn record(assignments: &str, seed: u64) -> (Vec<Step>, Logs) {
             recorder.sample(&cpus, memory);
         }
     }
-    (steps, recorder.close(&mut cpus, memory, Vec::new()).logs)
+    (steps, recorder.close(&mut cpus, memory).logs)
 }
 
 /// The pairs of steps that conflict, and that a replay which obeys `script` could swap.
@@ -121,6 +121,15 @@ fn bloom_filters_of_any_size_cover_every_conflict() {
         let (steps, logs) = record(&assignments, seed);
         let script = Script::decode(&logs, &new_cores()).unwrap();
         assert_eq!(uncovered_conflicts(&steps, &script), 0, "{assignments}, seed {seed}");
+    }
+}
+
+#[test]
+fn blocks_of_whole_units_cover_every_conflict() {
+    for (seed, chip) in (0..24).zip(TINY_CHIPS.iter().cycle()) {
+        let (steps, logs) = record(&format!("{chip} orders.periods=lreplay orders.unit=4"), seed);
+        let script = Script::decode(&logs, &new_cores()).unwrap();
+        assert_eq!(uncovered_conflicts(&steps, &script), 0, "{chip}, seed {seed}");
     }
 }
 

@@ -1,15 +1,12 @@
-//! Submits a campaign's missing shards as a Slurm job array, and a job that reports after it.
+//! Submits missing shards as a Slurm job array, and a job that reports after it.
 //!
-//! A job is told only the folder, which has the plan. So nothing of the guest's passes through a
-//! shell, and a shard that is requeued or submitted again goes on from where it was.
+//! A shard that is requeued or submitted again goes on from where it was.
 
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use super::plan::as_text;
 use super::store::{self, cannot_write};
-use super::{Effort, Folder, Shard};
-use crate::cpu::EngineKind;
+use super::{Shard, as_text};
 use crate::machine::Error;
 use crate::text::quote;
 
@@ -38,47 +35,54 @@ struct Queued {
     cluster: Option<String>,
 }
 
-/// Submits `indices` of `count` shards.
-pub fn submit(
-    folder: &Folder,
-    indices: &[u64],
-    count: u64,
-    effort: Effort,
-    cluster: &Cluster,
-) -> Result<Submitted, Error> {
-    let program = std::env::current_exe()
-        .map_err(|error| Error::new(format!("cannot find reptfd's own file to give to Slurm: {error}")))?;
-    let (program, out) = (quote(&as_text(program)?), quote(&as_text(folder.path())?));
-    let scripts = folder.path().join("slurm");
-    std::fs::create_dir_all(&scripts).map_err(|error| cannot_write(&scripts, error))?;
+/// The shards of one folder that are to be run.
+pub struct Array<'a> {
+    /// An absolute path.
+    pub folder: &'a Path,
+    /// For reptfd, in any directory, before `--shard` and `--jobs`.
+    pub arguments: Vec<String>,
+    pub indices: &'a [u64],
+    pub count: u64,
+    pub jobs: usize,
+}
 
-    let mut shard = format!(
-        "{program} campaign --out {out} --shard \"$SLURM_ARRAY_TASK_ID\"/{count} --jobs {}",
-        effort.jobs
-    );
-    shard += if effort.shortcuts { "" } else { " --no-shortcuts" };
-    shard += if effort.engine == EngineKind::Interpreter { " --engine interpreter" } else { "" };
-    let shards = array_of(indices);
-    let logs = as_text(&scripts)?;
-    shard += &format!(" >>{}/shard-\"$SLURM_ARRAY_TASK_ID\".log 2>&1", quote(&logs));
-    let options = [
-        format!("--array={shards}{}", cluster.throttle),
-        format!("--cpus-per-task={}", effort.jobs),
-        log_option(&logs, "shard-%a.log"),
-    ];
-    let Queued { id: array, cluster: chosen } = cluster.sbatch(&scripts, "shard", &shard, &options)?;
-    folder.announce(Shard { index: indices[0], count })?;
+impl Array<'_> {
+    pub fn submit(&self, cluster: &Cluster) -> Result<Submitted, Error> {
+        let &Array { folder, indices, count, jobs, .. } = self;
+        let program = std::env::current_exe().map_err(|error| {
+            Error::new(format!("cannot find reptfd's own file to give to Slurm: {error}"))
+        })?;
+        let (program, out) = (quote(&as_text(program)?), quote(&as_text(folder)?));
+        let scripts = folder.join("slurm");
+        std::fs::create_dir_all(&scripts).map_err(|error| cannot_write(&scripts, error))?;
 
-    // After any ending, so that the report names the shards that failed.
-    let mut options = vec![format!("--dependency=afterany:{array}"), log_option(&logs, "report.log")];
-    options.extend(chosen.map(|name| format!("--clusters={name}")));
-    let report = format!("{program} report {out} >>{}/report.log 2>&1", quote(&logs));
-    let report = cluster.sbatch(&scripts, "report", &report, &options).map_err(|error| {
-        Error::new(format!(
-            "{error}\nThe shards are queued as job {array}; when they end, run: reptfd report {out}"
-        ))
-    })?;
-    Ok(Submitted { shards, array, report: report.id })
+        let arguments: Vec<String> = self.arguments.iter().map(|word| quote(word)).collect();
+        let mut shard = format!(
+            "{program} {} --shard \"$SLURM_ARRAY_TASK_ID\"/{count} --jobs {jobs}",
+            arguments.join(" ")
+        );
+        let shards = array_of(indices);
+        let logs = as_text(&scripts)?;
+        shard += &format!(" >>{}/shard-\"$SLURM_ARRAY_TASK_ID\".log 2>&1", quote(&logs));
+        let options = [
+            format!("--array={shards}{}", cluster.throttle),
+            format!("--cpus-per-task={jobs}"),
+            log_option(&logs, "shard-%a.log"),
+        ];
+        let Queued { id: array, cluster: chosen } = cluster.sbatch(&scripts, "shard", &shard, &options)?;
+        Shard { index: indices[0], count }.announce(folder)?;
+
+        // After any ending, so that the report names the shards that failed.
+        let mut options = vec![format!("--dependency=afterany:{array}"), log_option(&logs, "report.log")];
+        options.extend(chosen.map(|name| format!("--clusters={name}")));
+        let report = format!("{program} report {out} >>{}/report.log 2>&1", quote(&logs));
+        let report = cluster.sbatch(&scripts, "report", &report, &options).map_err(|error| {
+            Error::new(format!(
+                "{error}\nThe shards are queued as job {array}; when they end, run: reptfd report {out}"
+            ))
+        })?;
+        Ok(Submitted { shards, array, report: report.id })
+    }
 }
 
 /// Adds what Slurm itself says, such as that time ran out, to the log that a job writes.

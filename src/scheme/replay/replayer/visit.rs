@@ -5,8 +5,7 @@ use reptfd_isa::{Access, Trap};
 use super::Replayer;
 use crate::cpu::{Hooks, Notice};
 use crate::protect::digest::{self, register_words, registers_from};
-use crate::protect::input_log::Effect;
-use crate::protect::{Cause, GroupMemory, KernelWork, Mismatch, View};
+use crate::protect::{Cause, Effect, GroupMemory, KernelWork, Mismatch, View};
 use crate::units::{CoreId, FIRST_PROCESS};
 
 impl Replayer {
@@ -19,6 +18,7 @@ impl Replayer {
     ) -> Result<(), Mismatch> {
         let cpu = &self.cpus[core.index()];
         hooks.notice(&Notice::EntersKernel { cpu, trap, memory: &View(memory, cpu.space) });
+        memory.enter_kernel(&mut self.engine, &mut self.cpus[core.index()], trap, hooks);
         self.repeat_visit(core, trap, memory).ok_or_else(|| self.mismatch(Cause::SystemCall, core))?;
         let cpu = &self.cpus[core.index()];
         hooks.notice(&Notice::LeavesKernel { cpu, memory: &View(memory, cpu.space) });
@@ -30,7 +30,6 @@ impl Replayer {
         let cpu = &mut self.cpus[core.index()];
         let visit = self.lanes[core.index()].script.visits.pop_front()?;
         (visit.position == cpu.position && visit.digest == digest::of_core(cpu, trap)).then_some(())?;
-        memory.break_link(cpu);
 
         // A damaged log must not have more read than the kernel can take at once.
         let longest_read = self.settings.memory_limit.max(self.settings.held_output_limit);
@@ -44,7 +43,7 @@ impl Replayer {
                     work.copied += length;
                     let mut bytes = vec![0; length as usize];
                     memory.read(cpu, space, address, &mut bytes);
-                    (digest::of_bytes(&bytes) == digest || !memory.is_independent()).then_some(())?;
+                    (digest::of_bytes(&bytes) == digest).then_some(())?;
                     if let Some((output, stream)) = self.output.as_mut().zip(stream) {
                         output.push((stream, bytes));
                     }

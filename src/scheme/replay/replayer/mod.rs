@@ -10,11 +10,11 @@ mod visit;
 use reptfd_isa::Trap;
 
 use super::script::{CoreScript, Script};
-use super::{
-    CHECKSUM_INTERVAL, Cause, Delta, GroupMemory, Logs, Mismatch, Scheme, Watchdog, digest, next_checksum,
-};
 use crate::cpu::{Budget, Conditionals, Cpu, Engine, EngineKind, Hooks, Notice, Profile, SavedCpu, Stop};
 use crate::linux::Stream;
+use crate::protect::{
+    CHECKSUM_INTERVAL, Cause, Delta, GroupMemory, Logs, Mismatch, Watchdog, digest, next_checksum,
+};
 use crate::random::Jitter;
 use crate::settings::Settings;
 use crate::units::{CoreId, Cycle, Group, SpaceId};
@@ -94,7 +94,7 @@ pub struct Replayer {
 }
 
 impl Replayer {
-    pub fn new(settings: &Settings, engine: EngineKind, scheme: Scheme, cores: usize, seed: u64) -> Replayer {
+    pub fn new(settings: &Settings, engine: EngineKind, cores: usize, seed: u64) -> Replayer {
         let cpu = |core| {
             let mut cpu = Cpu::new(Group::Redundant, core);
             cpu.conditionals = Conditionals::replayed(false);
@@ -104,7 +104,7 @@ impl Replayer {
             cpus: CoreId::all(cores).map(cpu).collect(),
             engine: Engine::new(settings, engine, Profile::Checksummed).into(),
             settings: settings.clone(),
-            ignore: Ignore { orders: false, periods: scheme == Scheme::Pair },
+            ignore: Ignore::default(),
             jitter: Jitter::new(seed, "redundant turns"),
             lanes: Vec::new(),
             unfinished: 0,
@@ -349,7 +349,7 @@ impl Replayer {
             }
         }
         let written = Delta::capture(memory, Vec::new(), self.settings.line);
-        if memory.is_independent() && written.digest() != self.written_digest {
+        if written.digest() != self.written_digest {
             return Err(Mismatch { cause: Cause::Boundary, cycle, place: None });
         }
         let resumed = cycle + self.settings.checkpoint_cost(written.written_bytes());

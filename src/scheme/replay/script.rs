@@ -2,14 +2,9 @@
 
 use std::collections::VecDeque;
 
-use super::Logs;
-use super::input_log::Effect;
-use super::wire::{Malformed, Reader};
 use crate::cpu::Cpu;
+use crate::protect::{Effect, Logs, Malformed, Periods, Reader};
 use crate::units::CoreId;
-
-/// No segment comes near this many steps on a core, and below it no sum can overflow.
-const STEP_LIMIT: u64 = 1 << 40;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Block {
@@ -61,28 +56,20 @@ impl Script {
     pub fn decode(logs: &Logs, cpus: &[Cpu]) -> Result<Script, Malformed> {
         let starts: Vec<u64> = cpus.iter().map(|cpu| cpu.position).collect();
         let mut script = Script { cores: vec![CoreScript::default(); cpus.len()], ..Script::default() };
-        script.read_periods(Reader(&logs.periods), starts.clone())?;
+        script.read_periods(&logs.periods, &starts)?;
         script.read_orders(Reader(&logs.orders), &starts)?;
         script.read_inputs(Reader(&logs.inputs), starts)?;
         script.read_results(Reader(&logs.results))?;
         Ok(script)
     }
 
-    fn read_periods(&mut self, mut log: Reader<'_>, mut positions: Vec<u64>) -> Result<(), Malformed> {
-        let mut active = 0;
-        while !log.is_empty() {
-            active ^= log.index(1 << self.cores.len())? as u32;
-            for core in CoreId::each(active) {
-                let steps =
-                    Some(log.number()?).filter(|steps| (1..STEP_LIMIT).contains(steps)).ok_or(Malformed)?;
-                let end = &mut positions[core.index()];
-                *end = end.checked_add(steps).ok_or(Malformed)?;
-                self.cores[core.index()]
-                    .blocks
-                    .push_back(Block { span: self.blocks_in_span.len(), end: *end });
-            }
-            self.blocks_in_span.push(active.count_ones());
+    fn read_periods(&mut self, log: &[u8], starts: &[u64]) -> Result<(), Malformed> {
+        let periods = Periods::unpack(log, self.cores.len())?;
+        for (span, core, end) in periods.blocks() {
+            let end = starts[core.index()].checked_add(end).ok_or(Malformed)?;
+            self.cores[core.index()].blocks.push_back(Block { span, end });
         }
+        self.blocks_in_span = periods.spans.iter().map(|cores| cores.count_ones()).collect();
         Ok(())
     }
 

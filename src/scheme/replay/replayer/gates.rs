@@ -2,7 +2,7 @@
 
 use super::Replayer;
 use crate::cpu::{Cpu, Hooks, Notice};
-use crate::protect::script::Order;
+use crate::scheme::replay::script::Order;
 use crate::units::CoreId;
 
 /// The grant array. A sampling time is granted once every core has finished its blocks up to it.

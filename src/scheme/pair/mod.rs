@@ -1,0 +1,70 @@
+//! After CRT and CRTR: a trailer takes each loaded value from its leader, through a bounded queue.
+//!
+//! So the two agree however wrong the memory system has made the value.
+
+use std::collections::VecDeque;
+
+use super::coupled::{Access, Counters, Source, Trailing};
+use super::{Coupling, Design, Redundancy};
+use crate::memory::ADDRESS_LIMIT;
+use crate::settings::Settings;
+use crate::units::Cycle;
+
+pub struct Pair;
+
+impl Design for Pair {
+    fn name(&self) -> &'static str {
+        "pair"
+    }
+
+    fn redundancy(&self) -> Redundancy {
+        Redundancy::Coupled(|settings, pairs| {
+            Box::new(LoadQueues {
+                places: settings.pair_queue as usize,
+                latency: Cycle(settings.pair_latency).ticks(),
+                freed: vec![VecDeque::new(); pairs],
+                forwarded_bytes: 0,
+                waits: 0,
+            })
+        })
+    }
+
+    fn added_bits(&self, settings: &Settings) -> u64 {
+        settings.pair_queue * (64 + u64::from(ADDRESS_LIMIT.ilog2()))
+    }
+}
+
+#[derive(Clone)]
+struct LoadQueues {
+    places: usize,
+    latency: u64,
+    /// By pair, when the trailer took each of the last values, oldest first.
+    freed: Vec<VecDeque<u64>>,
+    forwarded_bytes: u64,
+    waits: u64,
+}
+
+impl Coupling for LoadQueues {
+    fn trail(&mut self, trailing: &mut Trailing<'_, '_>, access: &Access) -> Source {
+        if !access.is_store {
+            let freed = &mut self.freed[trailing.core().index()];
+            if freed.len() == self.places
+                && let Some(room) = freed.pop_front()
+            {
+                self.waits += u64::from(trailing.hold_leader(access.answered, room) != 0);
+            }
+            trailing.wait_for(access.answered, self.latency);
+            freed.push_back(trailing.now());
+            self.forwarded_bytes += access.size as u64;
+        }
+        Source::Leader
+    }
+
+    fn meeting_latency(&self) -> u64 {
+        self.latency
+    }
+
+    fn counters(&self) -> Counters {
+        vec![("forwarded_bytes", self.forwarded_bytes), ("full_queue_waits", self.waits)]
+    }
+}

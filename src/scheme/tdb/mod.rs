@@ -1,0 +1,99 @@
+//! After TDB: a trailer makes no requests. Each answer to its leader's miss goes to both L1s.
+//!
+//! The line that the answer displaces stays in a small buffer until the trailer is past the miss. So the
+//! trailer's L1 is the leader's as it was at the same step, and the leader waits if the buffer is full.
+
+use std::collections::VecDeque;
+
+use super::coupled::{Access, Counters, Source, Trailing};
+use super::{Coupling, Design, Redundancy};
+use crate::chip::Chip;
+use crate::memory::ADDRESS_LIMIT;
+use crate::settings::Settings;
+use crate::units::{CoreId, Cycle};
+
+pub struct Tdb;
+
+impl Design for Tdb {
+    fn name(&self) -> &'static str {
+        "tdb"
+    }
+
+    fn redundancy(&self) -> Redundancy {
+        Redundancy::Coupled(|settings, pairs| {
+            Box::new(Buffers {
+                multicasts: settings.tdb_multicast,
+                places: settings.tdb_buffer as usize,
+                latency: Cycle(settings.tdb_latency).ticks(),
+                pairs: vec![PairState::default(); pairs],
+                answers: 0,
+                waits: 0,
+            })
+        })
+    }
+
+    fn added_bits(&self, settings: &Settings) -> u64 {
+        settings.tdb_buffer * (8 * settings.line + u64::from((ADDRESS_LIMIT / settings.line).ilog2()))
+    }
+}
+
+#[derive(Clone, Default)]
+struct PairState {
+    /// The bytes of the answers that the trailer has not come to.
+    answers: VecDeque<u8>,
+    /// When the trailer passed each of the last misses, oldest first.
+    freed: VecDeque<u64>,
+}
+
+#[derive(Clone)]
+struct Buffers {
+    multicasts: bool,
+    places: usize,
+    latency: u64,
+    pairs: Vec<PairState>,
+    answers: u64,
+    waits: u64,
+}
+
+impl Coupling for Buffers {
+    fn lead(&mut self, chip: &mut Chip, core: CoreId, access: &Access, time: u64) {
+        if let Some(slot) = access.slot.filter(|_| access.is_filled && self.multicasts) {
+            let mut line = chip.multicast(core, access.line, slot, Cycle::from_ticks(time)).to_vec();
+            access.undo(&mut line);
+            self.pairs[core.index()].answers.extend(line);
+            self.answers += 1;
+        }
+    }
+
+    fn trail(&mut self, trailing: &mut Trailing<'_, '_>, access: &Access) -> Source {
+        let pair = &mut self.pairs[trailing.core().index()];
+        if !self.multicasts {
+            return Source::Slot(trailing.find(access.line).unwrap_or_else(|| trailing.request(access)));
+        } else if !access.is_filled || access.slot.is_none() {
+            trailing.wait_for(access.asked, 0);
+            return trailing.find(access.line).map_or(Source::Nowhere, Source::Slot);
+        }
+        if pair.freed.len() == self.places
+            && let Some(room) = pair.freed.pop_front()
+        {
+            self.waits += u64::from(trailing.hold_leader(access.answered, room) != 0);
+        }
+        trailing.wait_for(access.answered, self.latency);
+        pair.freed.push_back(trailing.now());
+        let (slot, bytes) = trailing.make_room(access);
+        bytes.fill_with(|| pair.answers.pop_front().unwrap_or(0));
+        Source::Slot(slot)
+    }
+
+    fn meeting_latency(&self) -> u64 {
+        self.latency
+    }
+
+    fn has_met(&mut self, core: CoreId, _: u64) {
+        self.pairs[core.index()].answers.clear();
+    }
+
+    fn counters(&self) -> Counters {
+        vec![("multicast_answers", self.answers), ("full_buffer_waits", self.waits)]
+    }
+}
