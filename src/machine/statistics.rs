@@ -407,7 +407,8 @@ impl Machine {
             detection.cycles_from_injection = earlier.map(|landing| detection.cycle - landing.cycle.0);
         }
         let (totals, rollbacks) = (&protection.totals, protection.rollbacks);
-        let figures = |replay: &ReplayStatistics| ProtectionStatistics::new(totals, replay, detections, rollbacks);
+        let figures =
+            |replay: &ReplayStatistics| ProtectionStatistics::new(totals, replay, detections, rollbacks);
         if let Lane::Coupled(pairs) = &protection.lane {
             statistics.protection =
                 Some(ProtectionStatistics { counters: pairs.counters(), ..figures(&pairs.statistics) });

@@ -234,3 +234,20 @@ fn the_report_follows_the_array_to_its_cluster() {
     assert!(report.contains("--dependency=afterany:41 "), "{report}");
     assert_eq!(report.split(' ').rfind(|word| word.starts_with("--clusters")), Some("--clusters=east"));
 }
+
+#[test]
+fn an_evaluation_goes_through_an_array_too() {
+    let (slurm, lab) = (Slurm::start(), Lab::with("workloads/fft"));
+    fs::write(lab.path("it's a.toml"), "[[program]]\ncommand = \"./guest 2 6\"\n").unwrap();
+    let evaluate = |options: &str| {
+        let mut command = reptfd();
+        command.current_dir(lab.path("")).args(["evaluate", "it's a.toml", "--seeds=2", "--schemes=tdb"]);
+        finish(slurm.configure(command.args(options.split(' '))))
+    };
+    assert_ends(&evaluate("--out local"), 0, &[]);
+    assert_ends(&evaluate("--out shared --slurm --shards 3 --partition trials"), 0, &["shards 0-2 of 3"]);
+    slurm.drain();
+    let sheet = |out: &str| fs::read_to_string(lab.path(out).join("results.csv")).unwrap();
+    assert_eq!(sheet("shared"), sheet("local"));
+    assert_ends(&evaluate("--out shared --slurm"), 0, &["made 0 runs"]);
+}

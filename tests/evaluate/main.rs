@@ -8,6 +8,7 @@ mod figures;
 mod folder;
 mod mistakes;
 mod region;
+mod schemes;
 
 use std::collections::HashMap;
 use std::fs;
