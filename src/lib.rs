@@ -29,6 +29,7 @@ mod ecc;
 mod evaluate;
 mod fault;
 mod host_cache;
+mod library;
 mod linux;
 mod machine;
 mod memory;
@@ -43,7 +44,9 @@ mod symbols;
 mod text;
 mod units;
 
-pub use fault::{Fault, FaultError, Site};
+pub use campaign::{Estimate, Figures, Judgement, Outcome, Output, SchemeSummary, Summary, Trial};
+pub use fault::{Fault, FaultError, FaultModel, Site};
+pub use library::{Campaign, CampaignResults};
 pub use machine::{Error, Job, Mode, Repeater, Statistics};
 pub use plugin::{Context, Event, Interest, Observer, ThreadChange};
 pub use scheme::Scheme;

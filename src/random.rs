@@ -19,6 +19,11 @@ impl Random {
         scale(self.0.next_u64(), bound)
     }
 
+    /// From zero up to, but not including, one.
+    pub fn fraction(&mut self) -> f64 {
+        self.below(1 << 53) as f64 / (1u64 << 53) as f64
+    }
+
     pub fn pick<T: Copy>(&mut self, choices: &[T]) -> Option<T> {
         choices.get(self.below(choices.len() as u64) as usize).copied()
     }

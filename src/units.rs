@@ -128,7 +128,7 @@ impl fmt::Display for LineAddr {
 }
 
 /// Which half of the chip a core or a line belongs to.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Group {
     #[default]
     Checked,

@@ -14,7 +14,7 @@ use std::sync::{Mutex, MutexGuard};
 
 use serde::{Deserialize, Serialize};
 
-use super::trial::Bench;
+use super::bench::Bench;
 use super::{Folder, Shortcut, Trial};
 use crate::machine::Error;
 use crate::random::Random;
@@ -64,10 +64,9 @@ impl<'a> Auditor<'a> {
     }
 
     fn is_in_sample(&self, trial: &Trial) -> bool {
-        const TICKETS: u64 = 1 << 53;
         let plan = self.folder.plan();
         let mut random = Random::new(plan.guest.seed, &format!("audit {} {}", trial.scheme, trial.trial));
-        (random.below(TICKETS) as f64) < plan.audit * TICKETS as f64
+        random.fraction() < plan.audit
     }
 
     /// Runs a trial. One in the sample is run until it agrees with its full run.

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::audit::Disagreement;
+use super::judge::Judge;
 use super::plan::digest;
 use super::results::Blamed;
 use super::survey::Survey;
@@ -20,8 +21,9 @@ use crate::machine::{Error, Machine};
 use crate::scheme::Scheme;
 use crate::settings::TIMING_MODEL;
 
-/// Format 2 added the timing model, the audit, and how each trial ended.
-const FORMAT: u64 = 2;
+/// Format 2 added the timing model, the audit, and how each trial ended. Format 3 added fault models, judges
+/// and exposures, and draws cycles by what is in use.
+const FORMAT: u64 = 3;
 
 const MANIFEST: &str = "campaign.json";
 const RESULTS: &str = Shard::FOLDER;
@@ -80,10 +82,10 @@ impl Folder {
         stdin: Arc<[u8]>,
         monitor: &dyn Monitor,
     ) -> Result<Folder, Error> {
-        plan.comparison.compile()?;
+        Judge::new(&plan, monitor)?;
         plan.guest.program_digest = program_digest(&plan)?;
         // A shard that starts beside us makes these only after the manifest.
-        let in_the_way = [RESULTS, "trials.csv", "report.html", "evaluation.json"]
+        let in_the_way = [RESULTS, "trials.csv", "report.html", "summary.json", "evaluation.json"]
             .into_iter()
             .find(|name| path.join(name).exists());
         if !Folder::exists(path) {
@@ -94,7 +96,8 @@ impl Folder {
                 )));
             }
             fs::create_dir_all(path).map_err(|error| cannot_write(path, error))?;
-            let golden_runs = Workload { plan: &plan, stdin: stdin.clone(), monitor }.survey()?;
+            let golden_runs = Workload::new(&plan, stdin.clone(), monitor)?.survey()?;
+            plan.trials = golden_runs.iter().find_map(|survey| survey.classes).unwrap_or(plan.trials);
             if !stdin.is_empty() {
                 store::replace(&path.join(stdin_name(&plan)), &stdin)?;
             }
@@ -103,7 +106,11 @@ impl Folder {
             let json = serde_json::to_string_pretty(&manifest).expect("a manifest's keys are text") + "\n";
             store::create_once(&path.join(MANIFEST), json.as_bytes())?;
         }
-        let folder = Folder::open_to_run(path)?;
+        let mut folder = Folder::open_to_run(path)?;
+        folder.manifest.plan.comparison.own_judge.clone_from(&plan.comparison.own_judge);
+        if plan.scope.exhaustive.is_some() {
+            plan.trials = folder.plan().trials;
+        }
         if stdin.is_empty() {
             plan.guest.stdin_digest.clone_from(&folder.plan().guest.stdin_digest);
         }
@@ -248,6 +255,7 @@ impl Folder {
         let belongs = |row: &Trial| {
             row.trial < plan.trials
                 && plan.schemes.contains(&row.scheme)
+                && row.faults() <= u64::MAX / Plan::TRIAL_LIMIT
                 && row.course.is_some() == self.keeps_courses()
         };
         for (shard, path) in Shard::journals(&self.path)? {

@@ -2,19 +2,20 @@
 
 use std::sync::Arc;
 
-use super::compare::Output;
-use super::population::{Moments, Population};
+use super::judge::Output;
+use super::places::Heap;
+use super::population::Population;
 use super::survey::Survey;
-use super::workload::Workload;
+use super::workload::{Observed, Workload};
 use crate::chip::Footprint;
 use crate::cpu::EngineKind;
+use crate::fault::Mechanism;
 use crate::machine::{Error, Job, Machine, Snapshot};
-use crate::memory::Mappings;
 use crate::symbols::Symbols;
-use crate::units::{Cycle, VirtAddr};
+use crate::units::Cycle;
 
-/// About the most memory that snapshots take.
-const SNAPSHOT_BYTES: u64 = 1 << 30;
+/// About the most memory that snapshots take. It leaves room within 1 GB for the trials themselves.
+const SNAPSHOT_BYTES: u64 = 600 << 20;
 const SNAPSHOT_LIMIT: u64 = 128;
 
 /// Running this many cycles costs about as much as one restore.
@@ -37,7 +38,10 @@ pub struct Golden {
     /// In order of time, each at the start of a stretch. Without shortcuts there are none.
     pub snapshots: Vec<Snapshot>,
     pub stretches: Vec<Stretch>,
-    symbols: Arc<Symbols>,
+    /// Whether the run is unprotected, and gives its result without timing too.
+    pub may_end_untimed: bool,
+    pub symbols: Arc<Symbols>,
+    pub heap: Heap,
 }
 
 struct Timeline {
@@ -58,9 +62,11 @@ impl Timeline {
         if now >= self.next_snapshot && !machine.is_past_detail() {
             let settings = &job.settings;
             let l1 = 2 * job.cores as u64 * (settings.l1d_size + settings.l1i_size);
-            // Snapshots share the pages that nothing wrote in between; say that half were written.
-            let memory = machine.inspect(|memory| memory.backing().touched()) * 3 / 2;
-            let affordable = SNAPSHOT_BYTES / ((settings.l2_size + l1) * 3 / 2 + memory);
+            let caches = if machine.chip().is_some() { (settings.l2_size + l1) * 2 } else { 0 };
+            // Snapshots share the pages that nothing wrote in between, but all may have been written.
+            let copies = if job.scheme.protects() { 2 } else { 1 };
+            let memory = machine.inspect(|memory| memory.backing().touched()) * copies;
+            let affordable = SNAPSHOT_BYTES / (caches + memory).max(1);
             self.next_snapshot =
                 now + (self.cycles / affordable.clamp(4, SNAPSHOT_LIMIT)).max(SNAPSHOT_SPACING);
             self.snapshots.extend(machine.snapshot());
@@ -89,7 +95,11 @@ impl Golden {
             ..plan.guest.job(survey.scheme)?
         };
         let mut machine = workload.start(job.clone())?;
-        let mut moments = Moments::new(&plan.scope, survey.window(&plan.scope), &mut machine)?;
+        let strikes_memory = plan.scope.sites.iter().any(|site| site.mechanism() != Mechanism::Core);
+        // A run that is fast-forwarded has made most of its allocations unseen.
+        let follows_heap = strikes_memory && job.fast_forward.is_none();
+        let mut heap = if follows_heap { machine.look(Heap::watching) } else { Heap::default() };
+        let untimed = machine.untimed_copy().filter(|_| shortcuts);
         let mut timeline = Timeline {
             cycles: survey
                 .region
@@ -100,11 +110,12 @@ impl Golden {
             stretches: Vec::new(),
             stretch_start: None,
         };
-        let output = workload.finish(&mut machine, &mut moments, |machine| {
-            if shortcuts {
-                timeline.look(machine, &job);
-            }
-        })?;
+        let Observed { output, census, moments } =
+            workload.observe(&mut machine, &job, &mut heap, |machine| {
+                if shortcuts {
+                    timeline.look(machine, &job);
+                }
+            })?;
         timeline.end_stretch(&mut machine);
 
         let now = (machine.statistics().instructions, machine.now().0, output.digest());
@@ -120,24 +131,23 @@ impl Golden {
                 if now.2 == survey.output_digest { "the same" } else { "other" },
             )));
         }
+        let may_end_untimed = match untimed.map(|mut untimed| workload.finish(&mut untimed)) {
+            Some(Ok(other)) => workload.judge.rule(&output, &other)?.objection.is_none(),
+            Some(Err(_)) | None => false,
+        };
+        // A run that was interrupted says nothing of the guest.
+        workload.monitor.check()?;
         Ok(Golden {
+            may_end_untimed,
+            heap,
             job,
             cycles: survey.cycles,
             output,
             minds_pauses: survey.minds_pauses,
-            population: Population::new(plan, survey, moments)?,
+            population: Population::new(plan, survey, &census, moments)?,
             snapshots: timeline.snapshots,
             stretches: timeline.stretches,
             symbols: machine.symbols().clone(),
         })
-    }
-
-    /// The function at `address` in a process with `mappings`, or else the file that is mapped there.
-    pub fn function_at(&self, address: VirtAddr, mappings: &Mappings) -> Option<String> {
-        let file = || {
-            let name = mappings.find(address)?.source.as_ref()?.path.file_name()?;
-            Some(format!("[{}]", name.display()))
-        };
-        self.symbols.covering(address, mappings).map(|(name, _)| name.to_string()).or_else(file)
     }
 }

@@ -4,10 +4,12 @@
 //! process runs it, in what order, or how often, and any set of finished trials can be merged.
 
 mod audit;
-mod compare;
+mod bench;
 mod folder;
 mod golden;
-mod noise;
+mod judge;
+mod measures;
+mod places;
 mod plan;
 mod population;
 mod results;
@@ -19,12 +21,13 @@ mod survey;
 mod trial;
 mod workload;
 
-pub use compare::Comparison;
 pub use folder::Folder;
+pub use judge::{Comparison, Judgement, Output, OwnJudge};
+pub use measures::{Failure, Figures, SchemeSummary, Summary, Worth};
 pub use plan::{Guest, Plan};
 pub use results::Results;
 pub use runner::{Effort, run};
-pub use scope::{Scope, Weighting, sites_under};
+pub use scope::{Enumeration, Scope, Weighting, sites_under};
 pub use shortcuts::Shortcut;
-pub use statistics::{Interval, Tally, trials_for_margin};
+pub use statistics::{Estimate, Tally, trials_for_margin};
 pub use trial::{Outcome, Trial};

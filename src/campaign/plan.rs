@@ -6,10 +6,10 @@ use std::ffi::OsString;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Comparison, Outcome, Scope};
+use super::{Comparison, Estimate, Outcome, Scope};
 use crate::batch::as_text;
 use crate::linux::Launch;
-use crate::machine::{Error, FastForward, Job};
+use crate::machine::{Error, FastForward, Job, Mode};
 use crate::scheme::Scheme;
 use crate::text::quote;
 
@@ -17,7 +17,7 @@ use crate::text::quote;
 pub struct Plan {
     #[serde(flatten)]
     pub guest: Guest,
-    /// For each scheme.
+    /// For each scheme. If the campaign is exhaustive, the golden run decides it.
     pub trials: u64,
     pub schemes: Vec<Scheme>,
     #[serde(flatten)]
@@ -30,11 +30,17 @@ pub struct Plan {
     /// The share of the trials that took a shortcut which are also run in full.
     #[serde(default = "default_audit")]
     pub audit: f64,
+    #[serde(default = "default_fit_per_mbit")]
+    pub fit_per_mbit: f64,
+}
+
+fn default_fit_per_mbit() -> f64 {
+    Plan::USUAL_FIT_PER_MBIT
 }
 
 /// Format 1 has no audit. With this, the command that made such a folder still describes its plan.
 fn default_audit() -> f64 {
-    0.05
+    Plan::USUAL_AUDIT
 }
 
 /// A fault-free run, with nothing left to the surroundings: even the environment moves the stack,
@@ -55,6 +61,8 @@ pub struct Guest {
     /// Those that are not the default.
     pub settings: BTreeMap<String, String>,
     pub fast_forward: Option<FastForward>,
+    #[serde(default)]
+    pub mode: Mode,
 }
 
 pub(super) fn digest(bytes: &[u8]) -> String {
@@ -80,12 +88,14 @@ impl Guest {
             seed: job.seed,
             settings: job.settings.changed(),
             fast_forward: job.fast_forward.clone(),
+            mode: job.mode,
         })
     }
 
     pub(super) fn job(&self, scheme: Scheme) -> Result<Job, Error> {
         let words = |words: &[String]| words.iter().map(OsString::from).collect();
-        let mut job = Job { scheme, cores: self.cores, seed: self.seed, ..Job::new(&self.program) };
+        let mut job =
+            Job { scheme, mode: self.mode, cores: self.cores, seed: self.seed, ..Job::new(&self.program) };
         job.launch.arguments = words(&self.arguments);
         job.launch.environment = words(&self.environment);
         job.launch.sysroot = self.sysroot.as_ref().map(Into::into);
@@ -112,6 +122,9 @@ impl Guest {
         if self.stack_size != Job::new("").launch.stack_size {
             add("-s", &self.stack_size.to_string());
         }
+        if self.mode == Mode::Functional {
+            options += " --mode functional";
+        }
         if let Some(FastForward { region, warm_up }) = &self.fast_forward {
             options +=
                 &format!(" --fast-forward --region {} --warm-up {warm_up}", quote(&region.to_string()));
@@ -123,11 +136,64 @@ impl Guest {
 impl Plan {
     /// Far more than any confidence interval needs.
     pub const TRIAL_LIMIT: u64 = 10_000_000;
+    pub const USUAL_HANG_AFTER: u64 = 3;
+    const USUAL_AUDIT: f64 = 0.05;
+    pub const USUAL_FIT_PER_MBIT: f64 = 1000.0;
+    /// Unless it is set. There may be as many wild guests as the host has cores.
+    pub const MEMORY_LIMIT: u64 = 1 << 30;
+
+    /// With the options' defaults for the rest.
+    pub fn new(guest: Guest, trials: u64, schemes: Vec<Scheme>, scope: Scope) -> Plan {
+        Plan {
+            guest,
+            trials,
+            schemes,
+            scope,
+            comparison: Comparison::default(),
+            hang_after: Plan::USUAL_HANG_AFTER,
+            confidence: 0.95,
+            audit: Plan::USUAL_AUDIT,
+            fit_per_mbit: Plan::USUAL_FIT_PER_MBIT,
+        }
+    }
+
+    /// Refuses what cannot go together, and puts the schemes in the order of reports.
+    pub fn settled(mut self) -> Result<Plan, Error> {
+        self.schemes.sort_by_key(|&scheme| (!scheme.protects(), scheme));
+        self.schemes.dedup();
+        let protected = self.schemes.iter().find(|scheme| scheme.protects());
+        if let Some(scheme) = protected.filter(|_| self.guest.mode != Mode::Protected) {
+            return Err(Error::new(format!(
+                "{scheme} needs --mode protected; in other modes use --schemes none"
+            )));
+        } else if let Some(scheme) = protected.filter(|_| self.scope.exhaustive.is_some()) {
+            return Err(Error::new(format!(
+                "--exhaustive studies a program alone, not under {scheme}; use --schemes none"
+            )));
+        } else if self.schemes.is_empty() || self.scope.sites.is_empty() || !self.is_sound() {
+            return Err(Error::new("a campaign needs a scheme, a site, and 1 to 10,000,000 trials"));
+        }
+        Ok(self)
+    }
+
+    /// With no interval if every fault was tried.
+    pub fn share(&self, count: u64, total: u64) -> Option<Estimate> {
+        let value = count as f64 / total as f64;
+        match self.scope.exhaustive {
+            Some(_) if total != 0 => Some(Estimate { value, low: value, high: value }),
+            _ => Estimate::of(count, total, self.confidence),
+        }
+    }
 
     /// Those that its trials can have, in the order in which reports list them.
     pub fn outcomes(&self) -> Vec<Outcome> {
         let has_codes = self.guest.job(Scheme::None).is_ok_and(|job| job.settings.has_codes());
-        Outcome::ALL.into_iter().filter(|&outcome| has_codes || outcome != Outcome::Corrected).collect()
+        let is_possible = |outcome: &Outcome| match outcome {
+            Outcome::Corrected => has_codes,
+            Outcome::Detected => !self.comparison.detected_status.is_empty(),
+            _ => true,
+        };
+        Outcome::ALL.into_iter().filter(is_possible).collect()
     }
 
     /// Whether a plan that was read from a file is one that the options could have given.
@@ -135,6 +201,8 @@ impl Plan {
         (1..=Plan::TRIAL_LIMIT).contains(&self.trials)
             && (self.confidence > 0.0 && self.confidence < 1.0)
             && (0.0..=1.0).contains(&self.audit)
+            && self.fit_per_mbit > 0.0
+            && self.scope.check().is_ok()
     }
 
     /// A line for each thing that is otherwise in the `stored` plan.

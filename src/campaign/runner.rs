@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use super::audit::Auditor;
+use super::bench::Bench;
 use super::golden::Golden;
-use super::trial::Bench;
 use super::workload::Workload;
 use super::{Folder, Results, Shortcut};
 use crate::batch::{Monitor, Shard, workers};
@@ -30,8 +30,7 @@ pub fn run(
     effort: Effort,
     monitor: &dyn Monitor,
 ) -> Result<u64, Error> {
-    let workload = Workload { plan: folder.plan(), stdin: folder.stdin()?, monitor };
-    let comparer = folder.plan().comparison.compile()?;
+    let workload = Workload::new(folder.plan(), folder.stdin()?, monitor)?;
     let journal = folder.journal(shard)?;
     let cut_short = AtomicU64::new(0);
     let turned_off = if effort.shortcuts { results.turned_off() } else { Shortcut::ALL.into() };
@@ -47,7 +46,7 @@ pub fn run(
         let golden = Golden::run(&workload, survey, effort.engine, !auditor.allowed().is_empty())?;
         monitor.stage(&survey.scheme.to_string());
         workers::share(pending, effort.jobs, || {
-            let mut bench = Bench::new(&workload, &golden, &comparer);
+            let mut bench = Bench::new(&workload, &golden);
             let (auditor, journal, cut_short) = (&auditor, &journal, &cut_short);
             move |number| {
                 let started = Instant::now();

@@ -1,20 +1,28 @@
 //! Ways to run less of a trial. None should change its row, and the audit checks that on a sample.
 //!
+//! The problem: nearly all of a trial is either the golden run over again, or a wait for damage that will
+//! never show. Each shortcut recognises one such stretch.
+//!
 //! ```text
 //!   start ── snapshot ──► landing ── dormancy ──► first use ─────► detection ─────► end
 //!     │                      │                        │                │
-//!   never-lands            unused             clean, rejoined       rollback
+//!   never-lands     unused, overwritten    clean, rejoined, untimed  rollback
 //! ```
 //!
 //! Those on the line skip a stretch, and those below it end the trial there.
 //!
-//! The first four rest on determinism alone: the trial is exactly the golden run, but for a fault
+//! The first five rest on determinism alone: the trial is exactly the golden run, but for a fault
 //! that is yet to land or a flip that nothing uses.
 //!
-//! The other three end it in a state that a fault-free run could be in, but with other timing. They
-//! assume that timing does not change the guest's result. The survey tests that, and where it or the
-//! settings say otherwise they decline. `rollback` does not assume that a verified segment is right,
+//! `clean`, `rejoined` and `rollback` end it in a state that a fault-free run could be in, but with other
+//! timing. They assume that timing does not change the guest's result. The survey tests that, and where it or
+//! the settings say otherwise they decline. `rollback` does not assume that a verified segment is right,
 //! which is what a campaign is there to test: it needs a checkpoint that the fault cannot have touched.
+//!
+//! `untimed` assumes the same of a damaged guest. Once the caches are coherent, all damage is in registers
+//! and memory, and the rest of the trial runs in functional mode.
+//!
+//! All but `snapshot` need a trial with one fault that strikes once.
 
 use std::fmt;
 
@@ -45,10 +53,14 @@ pub enum Shortcut {
     Clean,
     /// Under the other schemes: the machine is again in the golden run's state.
     Rejoined,
+    /// With no protection: the struck register was written before anything read it.
+    Overwritten,
+    /// With no protection: the caches hid no damage, and the rest was run in functional mode.
+    Untimed,
 }
 
 impl Shortcut {
-    pub const ALL: [Shortcut; 7] = [
+    pub const ALL: [Shortcut; 9] = [
         Shortcut::Snapshot,
         Shortcut::Dormancy,
         Shortcut::NeverLands,
@@ -56,6 +68,8 @@ impl Shortcut {
         Shortcut::Rollback,
         Shortcut::Clean,
         Shortcut::Rejoined,
+        Shortcut::Overwritten,
+        Shortcut::Untimed,
     ];
 
     /// The others skip a part of it.
@@ -66,7 +80,17 @@ impl Shortcut {
 
 impl fmt::Display for Shortcut {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names = ["snapshot", "dormancy", "never-lands", "unused", "rollback", "clean", "rejoined"];
+        let names = [
+            "snapshot",
+            "dormancy",
+            "never-lands",
+            "unused",
+            "rollback",
+            "clean",
+            "rejoined",
+            "overwritten",
+            "untimed",
+        ];
         f.pad(names[*self as usize])
     }
 }
@@ -98,10 +122,17 @@ pub enum Start<'a> {
     Needless,
 }
 
-pub fn starting_point<'a>(golden: &'a Golden, fault: &Fault, allowed: &[Shortcut]) -> Start<'a> {
+/// Those of `allowed` that hold for a trial with `faults`.
+pub fn fit_for(faults: &[Fault], allowed: &[Shortcut]) -> Vec<Shortcut> {
+    let strikes_once = matches!(faults, [fault] if !fault.model.is_stuck());
+    allowed.iter().copied().filter(|&shortcut| strikes_once || shortcut == Shortcut::Snapshot).collect()
+}
+
+/// `faults` are in order of time.
+pub fn starting_point<'a>(golden: &'a Golden, faults: &[Fault], allowed: &[Shortcut]) -> Start<'a> {
+    let (fault, mut first_chance) = (&faults[0], Cycle(0));
     let group = fault.group.unwrap_or_default();
-    let mut first_chance = Cycle(0);
-    if fault.site.mechanism() == Mechanism::Message && golden.has_footprints_of(group) {
+    if faults.len() == 1 && fault.site.mechanism() == Mechanism::Message && golden.has_footprints_of(group) {
         let has_target = |Footprint { traffic, .. }: &Footprint| match fault.site {
             Site::Memctl => traffic.in_controllers != 0,
             Site::NocReorder => traffic.writebacks != 0,
@@ -181,6 +212,8 @@ pub struct Proof<'a> {
     next_search: Cycle,
     /// No damage was found, provided that this many segments verify.
     awaited_segments: Option<u64>,
+    /// When to ask next whether the rest can be run without timing.
+    next_untimed: Cycle,
 }
 
 impl<'a> Proof<'a> {
@@ -194,7 +227,14 @@ impl<'a> Proof<'a> {
         machine: &Machine,
     ) -> Proof<'a> {
         let in_log = site == Site::Log;
+        let dormant_until =
+            if let Use::NotBefore(cycle) = first_use(golden, landing) { cycle } else { Cycle(0) };
+        // First comes one chance to rejoin the golden run, which costs less.
+        let rejoining =
+            golden.snapshots.iter().map(Snapshot::now).find(|&now| now > dormant_until.max(machine.now()));
+        let may_end_untimed = golden.may_end_untimed && allowed.contains(&Shortcut::Untimed);
         Proof {
+            next_untimed: rejoining.filter(|_| may_end_untimed).unwrap_or(Cycle::NEVER),
             golden,
             allowed,
             struck: match site {
@@ -202,11 +242,7 @@ impl<'a> Proof<'a> {
                 _ if site.reaches_both_groups() => None,
                 _ => Some(landing.group),
             },
-            dormant_until: if let Use::NotBefore(cycle) = first_use(golden, landing) {
-                cycle
-            } else {
-                Cycle(0)
-            },
+            dormant_until,
             golden_segments: closed,
             settling_segments: if in_log { machine.closed_segments() } else { 0 },
             started: machine.now(),
@@ -226,7 +262,10 @@ impl<'a> Proof<'a> {
     /// The shortcut that can end the trial here, if any can.
     pub fn conclusion(&mut self, machine: &mut Machine) -> Option<Shortcut> {
         let Golden { job, cycles, minds_pauses, .. } = self.golden;
-        if machine.now() + cycles * 3 / 2 > job.max_cycles {
+        if !job.scheme.protects() && self.allowed.contains(&Shortcut::Overwritten) && machine.is_overwritten()
+        {
+            return Some(Shortcut::Overwritten);
+        } else if machine.now() + cycles * 3 / 2 > job.max_cycles {
             // So much time has been lost that even a fault-free machine might be taken to hang.
             return None;
         } else if machine.now() <= self.dormant_until {
@@ -245,6 +284,17 @@ impl<'a> Proof<'a> {
             _ => self.is_undamaged(machine),
         };
         holds.then_some(shortcut)
+    }
+
+    /// A copy to finish the trial on, if it is time to try that and the caches hide no damage.
+    pub fn untimed_copy(&mut self, machine: &Machine) -> Option<Machine> {
+        let now = Some(machine.now()).filter(|&now| now >= self.next_untimed)?;
+        let copy = machine.untimed_copy();
+        self.next_untimed = match copy {
+            Some(_) => Cycle::NEVER,
+            None => now + ((now - self.started) / 4).max(self.golden.cycles / 256),
+        };
+        copy
     }
 
     /// After a detection. All that then sets the trial apart is that its caches start empty.

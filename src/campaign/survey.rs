@@ -10,6 +10,7 @@ use super::{Guest, Scope};
 use crate::fault::Site;
 use crate::scheme::Scheme;
 use crate::text::quote;
+use crate::units::Group;
 
 /// What the golden run under one scheme is like.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -32,6 +33,22 @@ pub struct Survey {
     pub minds_pauses: bool,
     /// If the run is fast-forwarded, the cycles that it is in its region.
     pub region: Option<Range<u64>>,
+    /// For each site that stores bits. Folders before format 3 have none.
+    #[serde(default)]
+    pub exposures: BTreeMap<Site, Exposure>,
+    /// If the campaign is exhaustive, its trials.
+    pub classes: Option<u64>,
+}
+
+/// What a site offers to faults in the golden run.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Exposure {
+    /// In use or not.
+    pub bits: u64,
+    /// The bit-cycles that trials are drawn from.
+    pub in_use: f64,
+    /// If the campaign is exhaustive, the faults that its trials stand for.
+    pub faults: Option<u64>,
 }
 
 impl Survey {
@@ -41,9 +58,36 @@ impl Survey {
         chosen.start.max(region.start)..chosen.end.min(region.end)
     }
 
+    /// Those of them in which `group` is at work.
+    pub(super) fn window_of(&self, group: Group, scope: &Scope) -> Range<u64> {
+        let (at_work, allowed) = match (group, &self.region) {
+            (Group::Checked, _) => (0..self.first_run_end, self.window(scope)),
+            (Group::Redundant, None) => (self.replay_start..self.cycles, scope.window()),
+            (Group::Redundant, Some(region)) => {
+                // It comes to the region as much later as it began.
+                let lag = self.replay_start.saturating_sub(self.first_run_start);
+                (self.replay_start.max(region.start + lag)..self.cycles.min(region.end + lag), scope.window())
+            }
+        };
+        at_work.start.max(allowed.start)..at_work.end.min(allowed.end)
+    }
+
+    pub(super) fn exposed_cycles(&self, scope: &Scope) -> u64 {
+        let window = self.window(scope);
+        window.end.min(self.cycles).saturating_sub(window.start.max(self.first_run_start))
+    }
+
+    /// Of all sites together.
+    pub(super) fn whole_exposure(&self) -> Exposure {
+        let sites = self.exposures.values();
+        let (bits, in_use) = (sites.clone().map(|site| site.bits).sum(), sites.map(|site| site.in_use).sum());
+        Exposure { bits, in_use, faults: None }
+    }
+
     /// Whether one that was read from a file has weights that can be drawn from.
     pub(super) fn is_sound(&self) -> bool {
-        self.bits.values().all(|&bits| bits <= u64::MAX / Site::all().count() as u64)
+        let mut bits = self.bits.values().chain(self.exposures.values().map(|exposure| &exposure.bits));
+        bits.all(|&bits| bits <= u64::MAX / Site::all().count() as u64)
     }
 
     /// The shell command that runs one trial again. `stdin` is the file that has the guest's input.

@@ -1,22 +1,23 @@
 //! Running a plan's guest without a fault, as is done once before a campaign's folder is made.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::compare::Output;
-use super::plan::digest;
+use super::Plan;
+use super::judge::{Judge, Output, noise};
 use super::population::{Census, Moments, Population};
 use super::survey::Survey;
-use super::{Plan, Weighting, noise};
 use crate::batch::Monitor;
-use crate::cpu::{Hooks, NoHooks};
+use crate::cpu::{Both, Hooks, NoHooks};
 use crate::linux::Host;
 use crate::machine::{Ending, Error, FastForward, Job, Limit, Machine};
 use crate::scheme::Scheme;
 use crate::text::grouped;
 use crate::units::Cycle;
 
-/// Cycles between looks at a fault-free run.
+/// The most cycles between looks at a fault-free run. A short one is looked at after every round.
 const STRIDE: u64 = 4096;
+const FEWEST_LOOKS: u64 = 512;
 
 /// So that a very short guest is not taken to hang for a few more turns of a lock.
 const SPARE_INSTRUCTIONS: u64 = 100_000;
@@ -26,42 +27,67 @@ pub struct Workload<'a> {
     pub plan: &'a Plan,
     pub stdin: Arc<[u8]>,
     pub monitor: &'a dyn Monitor,
+    pub judge: Judge<'a>,
 }
 
-impl Output {
-    pub(super) fn digest(&self) -> String {
-        let files = self.captured.files.values().flatten();
-        let parts: String =
-            [&self.captured.stdout].into_iter().chain(files).map(|part| digest(part)).collect();
-        digest(format!("{} {parts}", self.status).as_bytes())
+/// What a golden run has shown of the faults that it could have.
+pub struct Observed {
+    pub output: Output,
+    pub census: Census,
+    pub moments: Moments,
+}
+
+impl<'a> Workload<'a> {
+    pub fn new(plan: &'a Plan, stdin: Arc<[u8]>, monitor: &'a dyn Monitor) -> Result<Workload<'a>, Error> {
+        Ok(Workload { plan, stdin, monitor, judge: Judge::new(plan, monitor)? })
     }
-}
 
-impl Workload<'_> {
     pub fn start(&self, job: Job) -> Result<Machine, Error> {
         let mut machine = Machine::new(job, Host::isolated(self.stdin.clone(), None))?;
         machine.fast_forward()?;
         Ok(machine)
     }
 
-    pub fn run(&self, job: Job) -> Result<Output, Error> {
-        self.finish(&mut self.start(job)?, &mut NoHooks, |_| {})
+    pub fn finish(&self, machine: &mut Machine) -> Result<Output, Error> {
+        loop {
+            self.monitor.check()?;
+            if let Some(ending) = machine.run_until(machine.now() + FEWEST_LOOKS * STRIDE, &mut NoHooks)? {
+                return self.output(machine, ending);
+            }
+        }
     }
 
-    /// Runs a fault-free machine to its exit, and has `look` see it every few thousand cycles.
-    pub fn finish(
+    fn run(&self, job: Job) -> Result<Output, Error> {
+        self.finish(&mut self.start(job)?)
+    }
+
+    /// Makes a golden run of a machine that has just started on `job`, and has `look` see it now and then.
+    pub fn observe(
         &self,
         machine: &mut Machine,
+        job: &Job,
         hooks: &mut dyn Hooks,
         mut look: impl FnMut(&mut Machine),
-    ) -> Result<Output, Error> {
+    ) -> Result<Observed, Error> {
+        let (scope, started) = (&self.plan.scope, machine.now());
+        let (mut census, mut moments) =
+            (Census::new(&scope.sites, job, machine), Moments::new(scope, machine)?);
         let ending = loop {
-            self.monitor.check()?;
+            self.monitor.check().and(moments.check())?;
             look(machine);
-            if let Some(ending) = machine.run_until(machine.now() + STRIDE, hooks)? {
-                break ending;
+            moments.is_in_region = machine.is_in_region();
+            let stride = ((machine.now() - started) / FEWEST_LOOKS).clamp(1, STRIDE);
+            let stride = if moments.is_wanted() { 1 } else { stride };
+            match machine.run_until(machine.now() + stride, &mut Both(&mut moments, hooks))? {
+                Some(ending) => break ending,
+                None => census.look(machine),
             }
         };
+        census.finish(machine);
+        Ok(Observed { output: self.output(machine, ending)?, census, moments })
+    }
+
+    fn output(&self, machine: &Machine, ending: Ending) -> Result<Output, Error> {
         let captured = machine.host().captured();
         let problem = match ending {
             _ if !machine.detections().is_empty() => {
@@ -93,7 +119,7 @@ impl Workload<'_> {
         if let Some(survey) = surveys.first() {
             self.monitor.stage("fault-free runs under other seeds");
             outputs.extend(self.disturbed_runs(survey)?);
-            noise::require_agreement(self.plan, &outputs[0], &outputs[1..])?;
+            self.require_agreement(&outputs[0], &outputs[1..])?;
             let minds_pauses = self.plan.schemes.iter().any(|scheme| scheme.protects())
                 && self.minds_pauses(survey, &outputs[0])?;
             for survey in surveys.iter_mut().filter(|survey| survey.scheme.protects()) {
@@ -109,6 +135,26 @@ impl Workload<'_> {
         Ok(surveys)
     }
 
+    fn require_agreement(&self, golden: &Output, others: &[Output]) -> Result<(), Error> {
+        if self.plan.comparison.detected_status.contains(&golden.status) {
+            return Err(Error::new(format!(
+                "a fault-free run exits with status {}; give --detected-status one that means an error",
+                golden.status
+            )));
+        } else if !self.judge.has_arbiter() {
+            return noise::require_agreement(self.plan, golden, others);
+        }
+        for other in [golden].into_iter().chain(others) {
+            if self.judge.ask(golden, other)?.is_some_and(|judgement| !judgement.is_acceptable) {
+                return Err(Error::new(
+                    "the check rejects a fault-free run, so faults cannot be told from chance; it is given the \
+                     files of two standard outputs, and must exit with 0 to accept the second",
+                ));
+            }
+        }
+        Ok(())
+    }
+
     /// The golden run's job under another seed.
     fn variant(&self, survey: &Survey, scheme: Scheme, seed_offset: u64) -> Result<Job, Error> {
         Ok(Job {
@@ -122,6 +168,7 @@ impl Workload<'_> {
     fn disturbed_runs(&self, survey: &Survey) -> Result<[Output; 2], Error> {
         let mut jittery = self.variant(survey, Scheme::None, 1)?;
         jittery.settings.jitter += 50;
+        jittery.settings.functional_quantum = jittery.settings.functional_quantum.div_ceil(7);
         let mut slow = self.variant(survey, Scheme::None, 2)?;
         slow.settings.frequency = (slow.settings.frequency / 2).max(1_000_000);
         Ok([self.run(jittery)?, self.run(slow)?])
@@ -136,7 +183,7 @@ impl Workload<'_> {
         let pause = settings.lead * settings.segment + rollback;
         settings.checkpoint_cycles += pause;
         let halted = self.run(halting)?;
-        let difference = self.plan.comparison.compile()?.difference(golden, &halted);
+        let difference = self.judge.rule(golden, &halted)?.objection;
         if let Some(difference) = &difference {
             log::warn!(
                 "the guest's result changes if each checkpoint takes {} cycles more ({difference}), so the \
@@ -150,18 +197,14 @@ impl Workload<'_> {
     fn survey_under(&self, scheme: Scheme) -> Result<(Survey, Output), Error> {
         let (plan, job) = (self.plan, self.plan.guest.job(scheme)?);
         let settings = job.settings.clone();
-        let mut machine = self.start(job)?;
-        let mut moments = Moments::new(&plan.scope, plan.scope.window(), &mut machine)?.until_the_first();
-        let started = machine.now();
-        let (mut census, mut replay_start) = (Census::new(started), started);
-        let output = self.finish(&mut machine, &mut moments, |machine| {
-            if machine.closed_segments() == 0 {
-                replay_start = machine.now();
-            }
-            if plan.scope.weighting == Weighting::Bits {
-                census.look(machine);
-            }
-        })?;
+        let mut machine = self.start(job.clone())?;
+        let (started, mut replay_start) = (machine.now(), machine.now());
+        let Observed { output, census, moments } =
+            self.observe(&mut machine, &job, &mut NoHooks, |machine| {
+                if machine.closed_segments() == 0 && scheme.replays() {
+                    replay_start = machine.now();
+                }
+            })?;
         let (statistics, region) = (machine.statistics(), machine.forwarded_region());
         if let Some(FastForward { region, .. }) =
             plan.guest.fast_forward.as_ref().filter(|_| region.is_none())
@@ -174,7 +217,7 @@ impl Workload<'_> {
         let retry = (settings.lead + 2) * settings.segment + settings.rollback_cycles + 2 * settings.watchdog;
         let most_cycles =
             cycles.saturating_mul(plan.hang_after).saturating_add((settings.retries + 1) * retry);
-        let survey = Survey {
+        let mut survey = Survey {
             scheme,
             instructions,
             cycles,
@@ -184,11 +227,13 @@ impl Workload<'_> {
             replay_start: replay_start.0,
             max_instructions: instructions.saturating_mul(plan.hang_after).saturating_add(SPARE_INSTRUCTIONS),
             max_cycles: most_cycles.min(Cycle::NEVER.0 / 2),
-            bits: census.bits(plan, &settings, &statistics),
+            bits: BTreeMap::new(),
             minds_pauses: false,
             region,
+            exposures: BTreeMap::new(),
+            classes: None,
         };
-        Population::new(plan, &survey, moments)?;
+        Population::new(plan, &survey, &census, moments)?.describe(&mut survey);
         Ok((survey, output))
     }
 }

@@ -74,7 +74,7 @@ impl Chip {
     }
 
     /// The newest bytes of every line, or `None` if any invariant is broken.
-    fn coherent_memory(&self, group: Group) -> Option<Memory> {
+    pub fn coherent_memory(&self, group: Group) -> Option<Memory> {
         let state = &self.groups[group as usize];
         require(!self.has_delayed_messages() && state.latent.is_empty())?;
         let mut memory = state.memory.clone();

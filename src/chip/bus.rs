@@ -7,7 +7,7 @@ use reptfd_isa::{Access, Trap};
 use super::coherence::Transaction;
 use super::footprint::Place;
 use super::protocol::{Unanswered, Want};
-use super::{Chip, Seat};
+use super::{Chip, Seat, Store};
 use crate::cpu::{Bus, HitTable, Inspect, Issue, Link, LostCode, Slot};
 use crate::memory::{PAGE_SIZE, SpaceAddr, pieces};
 use crate::units::{CoreId, LineAddr, SpaceId, TICKS_PER_CYCLE, VirtAddr};
@@ -38,7 +38,10 @@ impl Bus for CoreBus<'_> {
     #[inline(always)]
     fn refill(&mut self, mut issue: Issue<'_>, address: VirtAddr, access: Access) -> bool {
         let directly = self.chip.refill_directly(self.seat, &mut issue, address, access);
-        directly.unwrap_or_else(|| self.chip.reach(self.seat, &mut issue, address, access).is_ok())
+        // A slot with stuck bits would never hit.
+        directly.unwrap_or_else(|| {
+            self.chip.stuck.is_empty() && self.chip.reach(self.seat, &mut issue, address, access).is_ok()
+        })
     }
 
     fn keep_out(&mut self, range: &Range<u64>) {
@@ -201,9 +204,13 @@ impl Chip {
         let (entry, page) = self.translate(seat, issue, address, access)?;
         let (line, home) = (page.frame.line(address, self.line), page.home.line(address, self.line));
         let slot = self.obtain(seat, issue.position, Some(issue), line, home, access)?;
-        let (offset, caches) = (address.0 & (self.line - 1), self.core(seat));
-        caches.admit(entry, slot, address, access == Access::Store, issue.position);
-        Ok(&mut caches.l1d.data_mut(slot)[offset as usize..])
+        let is_store = access == Access::Store;
+        match self.has_stuck_bits(seat, slot) {
+            true => self.core(seat).l1d.stamp(slot, is_store, issue.position),
+            false => self.core(seat).admit(entry, slot, address, is_store, issue.position),
+        }
+        let offset = address.0 & (self.line - 1);
+        Ok(&mut self.core(seat).l1d.data_mut(slot)[offset as usize..])
     }
 
     /// Like `reach`, in any space. The kernel's addresses need no TLB, and open no permit.
@@ -246,7 +253,9 @@ impl Chip {
             found => {
                 let slot = found.ok_or_else(|| l1d.victim(line));
                 let want = if is_store { Want::Modified } else { Want::Shared };
-                self.miss(seat, position, issue, line, want, slot)
+                let filled = self.miss(seat, position, issue, line, want, slot);
+                self.hold_stuck_bits(Store::L1dData);
+                filled
             }
         }
     }
@@ -288,6 +297,7 @@ impl Chip {
         let mut miss = Transaction::new(seat, issue.position, Some(issued));
         let filled = self.fill_code(&mut miss, address, line);
         let slot = self.await_answer(&miss, issued, issue.clock, filled)?;
+        self.hold_stuck_bits(Store::L1iData);
         self.core(seat).stall_for_code(issue.clock, miss.time.map_or(0, |answered| answered - issued));
         Ok(slot)
     }

@@ -9,7 +9,6 @@
 //! their set. A strike closes the line's permits, so that translated code comes this way too.
 
 use std::collections::BTreeSet;
-use std::ops::Range;
 
 use super::group::GroupState;
 use super::l2::Way;
@@ -93,19 +92,36 @@ impl Chip {
     }
 
     /// Flips stored bits of an entry that has a code.
-    pub(super) fn strike_coded(&mut self, store: Store, cell: Cell, bits: Range<u64>) -> Option<()> {
+    pub(super) fn strike_coded(&mut self, store: Store, cell: Cell, bits: Vec<u64>) -> Option<()> {
         self.holds(store, cell).then_some(())?;
-        let (layout, state) = (self.layout(store, cell.seat.group), self.group(cell.seat.group));
-        let earlier = state.latent.extract_if(.., |it| (it.store, it.cell) == (store, cell)).next();
-        let mut flipped = earlier.map(|it| it.flipped).unwrap_or_default();
-        let wrong = layout.strike(&mut flipped, bits);
-        if !flipped.is_empty() {
-            state.latent.push(Latent { store, cell, flipped });
-        }
-        let caches = &mut state.cores[cell.seat.core.index()];
+        let earlier = self.take_error(store, cell);
+        let wrong = self.replace_errors(store, cell, earlier.into_iter().chain(bits));
+        let caches = self.core(cell.seat);
         caches.tlb.close_permits(&mut caches.l1d);
         caches.lost_code.add_everything();
         self.flip_bits(store, cell, &wrong)
+    }
+
+    fn take_error(&mut self, store: Store, cell: Cell) -> BTreeSet<u64> {
+        let mut listed =
+            self.group(cell.seat.group).latent.extract_if(.., |it| (it.store, it.cell) == (store, cell));
+        listed.next().map(|it| it.flipped).unwrap_or_default()
+    }
+
+    /// Makes flips of `bits` the entry's only error. Returns the data bits that its code lets through wrong.
+    pub(super) fn replace_errors(
+        &mut self,
+        store: Store,
+        cell: Cell,
+        bits: impl IntoIterator<Item = u64>,
+    ) -> Vec<u64> {
+        self.take_error(store, cell);
+        let mut flipped = BTreeSet::new();
+        let wrong = self.layout(store, cell.seat.group).strike(&mut flipped, bits);
+        if !flipped.is_empty() {
+            self.group(cell.seat.group).latent.push(Latent { store, cell, flipped });
+        }
+        wrong
     }
 
     /// Decodes the errors that an access reads. `refetch` says whether it has put one right.
@@ -139,6 +155,7 @@ impl Chip {
     /// Before a core looks `line` up in its data cache, or writes it back.
     #[inline(always)]
     pub(super) fn check_l1d(&mut self, seat: Seat, line: LineAddr) {
+        self.hold_stuck_bits(Store::L1dData);
         if !self.has_latent_errors(seat.group) {
             return;
         }
@@ -161,6 +178,7 @@ impl Chip {
     /// Before a core fetches from `line`.
     #[inline(always)]
     pub(super) fn check_l1i(&mut self, seat: Seat, line: LineAddr) {
+        self.hold_stuck_bits(Store::L1iData);
         if !self.has_latent_errors(seat.group) {
             return;
         }
@@ -182,6 +200,7 @@ impl Chip {
     /// read from memory again.
     #[inline(always)]
     pub(super) fn check_l2(&mut self, group: Group, line: LineAddr, with_data: bool) -> bool {
+        self.hold_stuck_bits(Store::L2Data);
         if !self.has_latent_errors(group) {
             return false;
         }
@@ -222,6 +241,7 @@ impl Chip {
     /// As `line` is read from memory.
     #[inline(always)]
     pub(super) fn check_memory(&mut self, group: Group, line: LineAddr) {
+        self.hold_stuck_bits(Store::Dram);
         if self.has_latent_errors(group) {
             self.decode(group, |error| error.store == Store::Dram && error.cell.line == line, |_, _| false);
         }
@@ -230,7 +250,7 @@ impl Chip {
     /// Before the newest bytes of `line` are copied from wherever they are.
     #[inline(always)]
     pub(super) fn check_newest(&mut self, group: Group, line: LineAddr) {
-        if !self.has_latent_errors(group) {
+        if !self.has_latent_errors(group) && self.stuck.is_empty() {
             return;
         }
         let Some(way) = self.l2.find(group, line) else { return self.check_memory(group, line) };

@@ -135,7 +135,7 @@ impl Chip {
         self.groups.iter_mut().for_each(|group| group.tracker = None);
     }
 
-    fn traffic(&self, group: Group) -> Traffic {
+    pub fn traffic(&self, group: Group) -> Traffic {
         // Either group's miss may evict this one's lines.
         let uncore = self.uncore_statistics();
         let mut traffic =

@@ -76,12 +76,13 @@ impl L1i {
         self.tags.fill(Tag::default());
     }
 
+    pub fn held(&self, slot: usize) -> Option<LineAddr> {
+        self.tags[slot].line.filter(|_| self.tags[slot].is_valid)
+    }
+
     /// Each line that it holds, with its slot.
     pub fn lines(&self) -> impl Iterator<Item = (LineAddr, usize)> {
-        self.tags
-            .iter()
-            .enumerate()
-            .filter_map(|(slot, tag)| Some((tag.line.filter(|_| tag.is_valid)?, slot)))
+        (0..self.tags.len()).filter_map(|slot| Some((self.held(slot)?, slot)))
     }
 
     /// The lines that its tags name, valid or not.

@@ -29,6 +29,7 @@ mod refill;
 mod retry;
 mod statistics;
 mod storage;
+mod stuck;
 #[cfg(test)]
 pub mod tests;
 mod tlb;
@@ -41,7 +42,7 @@ pub use bus::CoreBus;
 pub use cam::Cam;
 pub use census::OrderCounts;
 pub use conflict::Conflict;
-pub use footprint::Footprint;
+pub use footprint::{Footprint, Traffic};
 pub use glitch::{Glitch, Mishap, flip};
 pub use protocol::{Message, MessageKind, Seat};
 pub use statistics::{CacheStatistics, UncoreStatistics};
@@ -70,6 +71,7 @@ pub struct Chip {
     glitches: glitch::Glitches,
     paging_costs: paging::Costs,
     codes: codes::Codes,
+    stuck: Vec<stuck::Stuck>,
     /// The cycles for which a core waits for an answer.
     patience: u64,
 }
@@ -91,6 +93,7 @@ impl Chip {
             uncore,
             glitches: glitch::Glitches::new(settings),
             codes: codes::Codes::new(settings),
+            stuck: Vec::new(),
             paging_costs: paging::Costs::new(settings),
             patience: Cycle::NEVER.0 / 2,
         }
@@ -135,6 +138,9 @@ impl Chip {
         self.l2.clear();
         self.glitches.drop_in_flight();
         self.groups.iter_mut().filter(|group| !group.cores.is_empty()).for_each(|group| group.reset(memory));
+        if !self.stuck.is_empty() {
+            self.ask_every_cam();
+        }
     }
 
     pub fn cache_statistics(&self, group: Group, core: CoreId) -> &CacheStatistics {

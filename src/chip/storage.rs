@@ -7,7 +7,7 @@ use crate::memory::{ADDRESS_LIMIT, Frame, PAGE_SIZE};
 use crate::units::{CoreId, Group, LineAddr, SpaceId, VirtAddr};
 
 /// An array with an entry for each line that it holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Store {
     L1dData,
     /// The address bits above the set index.
@@ -98,6 +98,14 @@ impl Chip {
             .collect()
     }
 
+    /// How many there are.
+    pub fn count_cells(&self, store: Store, group: Group) -> u64 {
+        match store {
+            Store::Dram => self.memory(group).bytes_in_frames() / self.line,
+            _ => self.cells(store, group).len() as u64,
+        }
+    }
+
     fn lines(&self, store: Store, Seat { group, core }: Seat) -> Vec<LineAddr> {
         let state = &self.groups[group as usize];
         let caches = &state.cores[core.index()];
@@ -174,12 +182,15 @@ impl Chip {
 
     /// Flips `count` adjacent bits from `bit`, as far as the entry goes.
     pub fn flip(&mut self, store: Store, cell: Cell, bit: u64, count: u64) -> Option<()> {
+        let end = self.layout(store, cell.seat.group).stored_bits().min(bit + count);
+        self.flip_each(store, cell, (bit..end).collect())
+    }
+
+    pub(super) fn flip_each(&mut self, store: Store, cell: Cell, bits: Vec<u64>) -> Option<()> {
         self.ask_every_cam();
-        let layout = self.layout(store, cell.seat.group);
-        let bits = bit..layout.stored_bits().min(bit + count);
-        match layout.has_code() {
+        match self.layout(store, cell.seat.group).has_code() {
             true => self.strike_coded(store, cell, bits),
-            false => self.flip_bits(store, cell, &bits.collect::<Vec<_>>()),
+            false => self.flip_bits(store, cell, &bits),
         }
     }
 

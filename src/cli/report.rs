@@ -1,11 +1,15 @@
 //! `reptfd report`, which is also how a campaign and an evaluation end.
 
-use std::path::PathBuf;
+use std::fs;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::campaign::fit_per_mbit;
 use super::{print, say};
+use crate::batch::store;
 use crate::machine::Error;
+use crate::report::campaign::{Report, SideBySide};
 use crate::{campaign, evaluate, report};
 
 /// The exit status of a report that lacks some trials or runs.
@@ -13,32 +17,82 @@ const INCOMPLETE: u8 = 1;
 
 #[derive(Args)]
 pub struct Arguments {
-    /// The folder of a campaign or of an evaluation
-    #[arg(value_name = "DIR")]
-    folder: PathBuf,
+    /// The folder of a campaign or of an evaluation; several campaigns are compared with the first
+    #[arg(value_name = "DIR", required = true)]
+    folders: Vec<PathBuf>,
+    /// With several campaigns: write their comparison as report.html and summary.json here
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Another raw rate than the campaign's, in FIT for each million bits
+    #[arg(long, value_name = "X", value_parser = fit_per_mbit)]
+    fit_per_mbit: Option<f64>,
 }
 
 pub fn main(arguments: &Arguments) -> Result<u8, Error> {
-    if evaluate::Folder::exists(&arguments.folder) {
-        return write_evaluation(&evaluate::Folder::open(&arguments.folder)?, false);
+    match (&arguments.folders[..], &arguments.out) {
+        ([_], Some(_)) => Err(Error::new(
+            "one folder's report goes into that folder; leave out --out, or name another to compare",
+        )),
+        ([path], None) if evaluate::Folder::exists(path) => {
+            write_evaluation(&evaluate::Folder::open(path)?, false)
+        }
+        ([path], None) => write_campaign(&campaign::Folder::open(path)?, arguments.fit_per_mbit, false),
+        (paths, out) => compare(paths, out.as_deref(), arguments.fit_per_mbit),
     }
-    write_campaign(&campaign::Folder::open(&arguments.folder)?, false)
 }
 
-pub fn write_campaign(folder: &campaign::Folder, quiet: bool) -> Result<u8, Error> {
-    let report = report::campaign::Report { folder, results: &folder.results()? };
+pub fn write_campaign(
+    folder: &campaign::Folder,
+    fit_per_mbit: Option<f64>,
+    quiet: bool,
+) -> Result<u8, Error> {
+    let results = folder.results()?;
+    let report = Report::new(folder, &results, fit_per_mbit);
     if !quiet {
-        print(&report.summary())?;
+        print(&report.text())?;
     }
-    let sheet = folder.publish("trials.csv", &report.csv())?;
-    let page = folder.publish("report.html", report.html().as_bytes())?;
+    let page = report.publish()?;
     if !quiet {
-        say(format!("wrote {} and {}", page.display(), sheet.display()));
+        say(format!("wrote {}, with trials.csv and summary.json beside it", page.display()));
     }
     for caveat in report.caveats() {
         say(caveat);
     }
     Ok(report.missing().map(say).map_or(0, |()| INCOMPLETE))
+}
+
+fn compare(paths: &[PathBuf], out: Option<&Path>, fit_per_mbit: Option<f64>) -> Result<u8, Error> {
+    if let Some(path) = paths.iter().find(|path| evaluate::Folder::exists(path)) {
+        return Err(Error::new(format!(
+            "{} holds an evaluation, and only campaigns are compared; report it alone",
+            path.display()
+        )));
+    } else if let Some(out) = out.filter(|out| campaign::Folder::exists(out) || evaluate::Folder::exists(out))
+    {
+        return Err(Error::new(format!(
+            "{} has a report of its own; give --out a new folder",
+            out.display()
+        )));
+    }
+    let mut opened = Vec::new();
+    for path in paths {
+        let folder = campaign::Folder::open(path)?;
+        opened.push((path.display().to_string(), folder.results()?, folder));
+    }
+    let campaigns: Vec<_> = opened
+        .iter()
+        .map(|(name, results, folder)| (name.clone(), Report::new(folder, results, fit_per_mbit)))
+        .collect();
+    let compared = SideBySide::new(&campaigns)?;
+    print(&compared.text())?;
+    if let Some(out) = out {
+        fs::create_dir_all(out).map_err(|error| store::cannot_write(out, error))?;
+        store::replace(&out.join("summary.json"), compared.json().as_bytes())?;
+        store::replace(&out.join("report.html"), compared.html().as_bytes())?;
+        say(format!("wrote {}, with summary.json beside it", out.join("report.html").display()));
+    }
+    compared.caveats().into_iter().for_each(say);
+    Ok(if campaigns.iter().all(|(_, report)| report.summary.is_complete) { 0 } else { INCOMPLETE })
 }
 
 pub fn write_evaluation(folder: &evaluate::Folder, quiet: bool) -> Result<u8, Error> {

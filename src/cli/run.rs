@@ -14,8 +14,8 @@ use super::options::{FastForwardOptions, MachineOptions, OutputOptions, interval
 use super::tools::{DEBUGGING, READER_GONE, ToolOptions, Tools};
 use super::{input, say, summary, write_out};
 use crate::cpu::{Hooks, NoHooks};
-use crate::debug::{Debugger, Explainer, describe_ending};
-use crate::fault::Fault;
+use crate::debug::{Debugger, Explainer, describe_ending, explain_unprotected};
+use crate::fault::{Fault, Faults};
 use crate::linux::{Captured, Host};
 use crate::machine::{Ending, Error, Job, Limit, Machine, Meter, Mode, Region};
 use crate::plugin::Relay;
@@ -32,9 +32,10 @@ pub struct Arguments {
     /// What protects a protected run
     #[arg(long, value_enum, default_value_t)]
     scheme: Scheme,
-    /// Inject a fault: site=S,cycle=N[,group=,core=,reg=,addr=,function=,bit=,burst=,message=,log=,draw=]
+    /// Inject a fault: site=S,cycle=N[,group=,core=,reg=,addr=,function=,hit=,step=,bit=,burst=,
+    /// model=,duration=,value=,message=,log=,draw=]; repeatable
     #[arg(long, value_name = "FAULT")]
-    inject: Vec<Fault>,
+    inject: Vec<Faults>,
     /// Save a recording for `reptfd replay`; it holds the guest's inputs and environment
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
@@ -64,7 +65,7 @@ pub struct Arguments {
     machine: MachineOptions,
     #[command(flatten)]
     tools: ToolOptions,
-    /// Run each segment that fails again, and name the first instruction whose results differ
+    /// Name the first instruction that a fault made wrong; with no protection, follow the damage to the output too
     #[arg(long, help_heading = DEBUGGING)]
     explain: bool,
     /// A MIPS64 little-endian Linux program, and its arguments
@@ -79,13 +80,11 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 }
 
 pub fn main(arguments: Arguments) -> Result<u8, Error> {
-    let Arguments { mode, scheme, inject: faults, max_instructions, timeout, .. } = arguments;
-    let (job, host) = match arguments.isolated {
-        true => (
-            arguments.machine.job_in(&arguments.command, Settings::default(), Vec::new())?,
-            Host::isolated(input::capture(None)?, None),
-        ),
-        false => (arguments.machine.job(&arguments.command)?, Host::new()),
+    let Arguments { mode, scheme, max_instructions, timeout, .. } = arguments;
+    let faults: Vec<Fault> = arguments.inject.into_iter().flat_map(|Faults(faults)| faults).collect();
+    let job = match arguments.isolated {
+        true => arguments.machine.job_in(&arguments.command, Settings::default(), Vec::new())?,
+        false => arguments.machine.job(&arguments.command)?,
     };
     let max_cycles = arguments.max_cycles.map_or(job.max_cycles, |most| Cycle(most).min(job.max_cycles));
     let (fast_forward, stats_every) =
@@ -106,11 +105,16 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     let measured = region.clone().filter(|_| faults.is_empty());
     let job =
         Job { mode, scheme, faults, max_instructions, max_cycles, timeout, fast_forward, stats_every, ..job };
-    if arguments.explain && !job.effective_scheme().protects() {
+    // With no second group to compare with, the run is repeated, and must not change the host meanwhile.
+    let repeated = (arguments.explain && !job.effective_scheme().protects()).then(|| job.clone());
+    if repeated.as_ref().is_some_and(|job| job.faults.is_empty()) {
         return Err(Error::new(
-            "--explain compares two groups; use --mode protected and a scheme other than none",
+            "--explain compares two groups, or a faulty run with a fault-free one; use --mode protected and a scheme \
+             other than none, or add --inject",
         ));
     }
+    let stdin = (arguments.isolated || repeated.is_some()).then(|| input::capture(None)).transpose()?;
+    let host = stdin.clone().map_or_else(Host::new, |stdin| Host::isolated(stdin, None));
     let (program, settings) = (job.launch.program.clone(), job.settings.clone());
     // A run that cannot start overwrites nothing.
     let mut machine = Machine::new(job, host)?;
@@ -131,7 +135,7 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
         &mut machine,
         &mut tools,
         debugger,
-        arguments.explain.then(Explainer::default),
+        (arguments.explain && repeated.is_none()).then(Explainer::default),
         &mut meter,
         shows_progress,
     );
@@ -153,6 +157,9 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
         summary::events(&statistics).into_iter().for_each(say);
     }
     ending.iter().filter_map(|ending| describe_ending(ending, &mut machine)).for_each(say);
+    if let (Some((job, stdin)), Some(landing)) = (repeated.zip(stdin), machine.landings().first()) {
+        say(explain_unprotected(&job, &stdin, landing.cycle, &machine.interrupt_flag())?);
+    }
     if !arguments.output.quiet {
         say(summary::figures(&statistics));
     }

@@ -5,6 +5,8 @@
 //! shared. A frame that other addresses can write gets bytes that stay put before it is entered. A
 //! frame that holds fetched code has no entry for stores, so that writing code is noticed.
 
+mod faults;
+
 use std::ops::Range;
 
 use reptfd_isa::{Access, Trap};
@@ -71,6 +73,7 @@ pub struct FlatMemory {
     stored_through_windows: FxHashSet<Frame>,
     link: Option<VirtAddr>,
     line: u64,
+    stuck: Vec<faults::Stuck>,
 }
 
 impl Clone for FlatMemory {
@@ -87,7 +90,7 @@ impl Clone for FlatMemory {
                 }
             }
         }
-        FlatMemory { link: self.link, ..FlatMemory::new(memory, self.line) }
+        FlatMemory { link: self.link, stuck: self.stuck.clone(), ..FlatMemory::new(memory, self.line) }
     }
 }
 
@@ -104,6 +107,7 @@ impl FlatMemory {
             stored_through_windows: FxHashSet::default(),
             link: None,
             line,
+            stuck: Vec::new(),
         }
     }
 
@@ -187,6 +191,7 @@ impl FlatMemory {
         if aftermath.has_cut_windows {
             self.forget_everything();
         }
+        self.hold_stuck_bits();
     }
 
     /// Writes whatever the permissions.
@@ -216,6 +221,7 @@ impl FlatMemory {
         if let Some(frame) = self.memory.bytes_mut(page.frame) {
             frame[(start.0 % PAGE_SIZE) as usize..][..bytes.len()].copy_from_slice(bytes);
         }
+        self.hold_stuck_bits();
     }
 
     /// Before a page is written, since its bytes may move. Returns the space's view.
@@ -243,7 +249,9 @@ impl FlatMemory {
         let view = &mut self.views[self.running];
         let Some(entries) = &mut view.entries else { return false };
         let start = address.0 & !(PAGE_SIZE - 1);
-        let is_writable = is_store && !self.fetched.has_any_in(page.frame);
+        let is_writable = is_store
+            && !self.fetched.has_any_in(page.frame)
+            && !self.stuck.iter().any(|it| it.is_in(page.frame));
         let host = match is_writable || page.is_windowed {
             true => self.memory.bytes_mut(page.frame).map(|bytes| bytes.as_mut_ptr().cast_const()),
             false => Some(self.memory.bytes(page.frame).as_ptr()),

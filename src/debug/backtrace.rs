@@ -29,10 +29,20 @@ struct Frame {
     is_interrupted: bool,
 }
 
+fn walk(registers: &Registers, memory: &dyn Peek, names: &Names) -> impl Iterator<Item = Frame> {
+    let innermost = Frame { gpr: registers.gpr, pc: registers.pc, is_interrupted: true };
+    std::iter::successors(Some(innermost), |frame| frame.caller(memory, names))
+}
+
+/// The instruction and the stack pointer of each frame, from the innermost.
+pub fn stack_frames(registers: &Registers, memory: &dyn Peek, names: &Names) -> Vec<(VirtAddr, VirtAddr)> {
+    let frames = walk(registers, memory, names).take(DEPTH_LIMIT);
+    frames.map(|frame| (VirtAddr(frame.pc), VirtAddr(frame.gpr[SP]))).collect()
+}
+
 /// A line for each frame, each after `separator`.
 pub fn describe(registers: &Registers, memory: &dyn Peek, names: &Names, separator: &str) -> String {
-    let innermost = Frame { gpr: registers.gpr, pc: registers.pc, is_interrupted: true };
-    let mut frames = std::iter::successors(Some(innermost), |frame| frame.caller(memory, names));
+    let mut frames = walk(registers, memory, names);
     let mut text = String::new();
     for (depth, frame) in frames.by_ref().take(DEPTH_LIMIT).enumerate() {
         let mut sources = frames_at(VirtAddr(frame.pc), memory, names);

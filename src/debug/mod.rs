@@ -10,10 +10,12 @@ mod source;
 mod timeline;
 mod trace;
 
-pub use explain::Explainer;
+pub use backtrace::stack_frames;
+pub use explain::{Explainer, explain_unprotected};
 pub use gdb::Debugger;
 pub use post_mortem::describe_ending;
 pub use profile::Profile;
+pub use source::line_at;
 pub use timeline::Timeline;
 pub use trace::{Category, Filter, Format, Groups, Tracer, address_range, cycle_range};
 

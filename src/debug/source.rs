@@ -5,7 +5,8 @@ use goblin::elf::Elf;
 use goblin::elf::section_header::SHF_COMPRESSED;
 
 use crate::cpu::Peek;
-use crate::symbols::Names;
+use crate::memory::Mappings;
+use crate::symbols::{Names, Symbols};
 use crate::units::VirtAddr;
 
 /// One function that an instruction belongs to.
@@ -28,9 +29,17 @@ pub fn section<'a>(elf: &Elf<'_>, file: &'a [u8], name: &str) -> (u64, &'a [u8])
 
 /// The functions at `address`, from the innermost inlined one to the real one.
 pub fn frames_at(address: VirtAddr, memory: &dyn Peek, names: &Names) -> Vec<SourceFrame> {
+    frames_in(&names.file_at(address, memory), address, memory.mappings())
+}
+
+/// The line of one file's code at `address`, as `file:line`.
+pub fn line_at(address: VirtAddr, symbols: &Symbols, mappings: &Mappings) -> Option<String> {
+    frames_in(symbols, address, mappings).into_iter().next()?.line
+}
+
+fn frames_in(symbols: &Symbols, address: VirtAddr, mappings: &Mappings) -> Vec<SourceFrame> {
     let look_up = || {
-        let symbols = names.file_at(address, memory);
-        let (elf, bias) = symbols.loaded(memory.mappings())?;
+        let (elf, bias) = symbols.loaded(mappings)?;
         let load = |id: gimli::SectionId| {
             Ok::<_, gimli::Error>(EndianSlice::new(section(&elf, symbols.file(), id.name()).1, LittleEndian))
         };

@@ -4,7 +4,6 @@
 //! belong to different words, so that a burst of that length is a single error in each.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Range;
 
 use super::word::{Decoded, Word};
 use crate::settings::Code;
@@ -72,8 +71,8 @@ impl Layout {
 
     /// Adds `bits` to those that are `flipped`. Returns the data bits that every read will get wrong,
     /// since a decoder takes their word for another. Such a word is no longer listed.
-    pub fn strike(&self, flipped: &mut BTreeSet<u64>, bits: Range<u64>) -> Vec<u64> {
-        for bit in bits.start..bits.end.min(self.stored_bits()) {
+    pub fn strike(&self, flipped: &mut BTreeSet<u64>, bits: impl IntoIterator<Item = u64>) -> Vec<u64> {
+        for bit in bits.into_iter().filter(|&bit| bit < self.stored_bits()) {
             if !flipped.remove(&bit) {
                 flipped.insert(bit);
             }
@@ -104,6 +103,8 @@ impl Layout {
 
 #[cfg(test)]
 mod tests {
+    use std::ops::Range;
+
     use super::*;
 
     fn burst(layout: Layout, bits: Range<u64>) -> (Vec<u64>, Reading) {

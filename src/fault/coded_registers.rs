@@ -1,7 +1,6 @@
 //! Errors in registers that have a code. Each lies in its register until that is read or overwritten.
 
 use std::collections::BTreeSet;
-use std::ops::Range;
 
 use reptfd_isa::RegisterSet;
 
@@ -38,17 +37,21 @@ impl CodedRegisters {
         register: usize,
         name: &str,
         layout: Layout,
-        bits: Range<u64>,
+        bits: impl IntoIterator<Item = u64>,
     ) -> u64 {
         let core = (cpu.group, cpu.id);
-        let earlier =
-            self.latent.extract_if(.., |error| (error.core, error.register) == (core, register)).next();
-        let mut flipped = earlier.map(|error| error.flipped).unwrap_or_default();
+        let mut flipped = self.forget(cpu, register);
         let wrong = layout.strike(&mut flipped, bits);
         if !flipped.is_empty() {
             self.latent.push(Latent { core, register, name: name.to_owned(), layout, flipped });
         }
         wrong.into_iter().fold(0, |bits, bit| bits | 1 << bit)
+    }
+
+    /// Takes a register's error off the list, and returns its bits.
+    pub fn forget(&mut self, cpu: &Cpu, register: usize) -> BTreeSet<u64> {
+        let is_it = |error: &mut Latent| (error.core, error.register) == ((cpu.group, cpu.id), register);
+        self.latent.extract_if(.., is_it).next().map(|error| error.flipped).unwrap_or_default()
     }
 
     /// A step of `cpu` reads some registers, and then writes some.

@@ -3,22 +3,19 @@
 //! A fault waits from its cycle until there is something for it to strike. Waiting changes nothing,
 //! not even the schedule, so a run is exactly the fault-free one up to the landing.
 
-use std::ops::Range;
+use reptfd_isa::{RegisterSet, Trap};
 
-use reptfd_isa::RegisterSet;
-
+use super::armed::Armed;
 use super::coded_registers::CodedRegisters;
-use super::spec::Location;
-use super::strike::{Armed, InCore};
-use super::{Fault, FaultError, Mechanism, Site};
+use super::in_cores::{Blow, InCore, StuckInCore};
+use super::unread::Unread;
+use super::{FaultModel, Mechanism, Site};
 use crate::chip::{Chip, Flip};
-use crate::cpu::{Both, Cpu, Hooks, Inspect, Notice, Proceed, Step, Watch};
+use crate::cpu::{Both, Cpu, FlatMemory, Hooks, Inspect, Notice, Proceed, Step, Watch};
 use crate::ecc::Findings;
 use crate::memory::Mappings;
 use crate::protect::Logs;
-use crate::random::Random;
-use crate::scheme::Scheme;
-use crate::units::{Cycle, Group, SpaceId, VirtAddr};
+use crate::units::{CoreId, Cycle, Group, SpaceId, VirtAddr};
 
 /// What a fault hit.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -32,7 +29,9 @@ pub struct Landing {
     pub pc: Option<VirtAddr>,
     /// In a core, the process that it was running, and that one's mappings.
     pub process: Option<(u32, Mappings)>,
-    /// In a cache or in memory, the bits.
+    /// In the memory system, the byte, or the first of its line if no one byte was hit.
+    pub byte: Option<(SpaceId, VirtAddr)>,
+    /// In a cache or in memory, the bits, if they flipped.
     pub flip: Option<Flip>,
 }
 
@@ -41,72 +40,23 @@ pub struct Injector {
     waiting: Vec<Armed>,
     /// Message faults that the chip holds, waiting for a message.
     in_chip: Vec<Armed>,
-    /// By group, the cores that a fault is due in or lies in, which must be watched this round.
+    /// Faults whose bits are stuck in the memory system, by their place in the run, and until when.
+    stuck_in_memory: Vec<(usize, Cycle)>,
+    stuck_in_cores: Vec<StuckInCore>,
+    /// By group, the cores that a fault is due in or lies in, whose every step must be seen this round.
     watched: [u32; 2],
+    /// The instructions whose executions are being counted.
+    counted: Vec<u64>,
     registers: CodedRegisters,
-    /// A result fault for the instruction that is running.
+    unread: Unread,
+    /// The core whose instruction is running, if it is watched.
+    running: Option<(Group, CoreId)>,
+    /// A result fault for that instruction.
     on_result: Option<(usize, InCore)>,
     pub landings: Vec<Landing>,
 }
 
 impl Injector {
-    /// Resolves and checks `fault`, the run's `index`th, and returns it with its group. `symbol`
-    /// looks a name up in the program.
-    pub fn prepare(
-        fault: &Fault,
-        index: usize,
-        seed: u64,
-        scheme: Scheme,
-        mut symbol: impl FnMut(&str) -> Option<Range<VirtAddr>>,
-    ) -> Result<Armed, FaultError> {
-        let groups = fault.site.groups(scheme);
-        if groups.is_empty() {
-            let lack = match fault.site {
-                Site::Log => "an unprotected run has no logs",
-                _ => "only a run under --scheme replay has a CAM",
-            };
-            return Err(FaultError(format!("{lack} to strike; choose another site")));
-        }
-        let mut random = Random::new(seed, &fault.to_string());
-        let drawn = [Group::Checked, Group::Redundant][random.below(2) as usize];
-        let group = match fault.group {
-            // A log is struck as it leaves the checked group.
-            _ if fault.site == Site::Log => Group::Checked,
-            Some(group) => group,
-            None if groups.contains(&drawn) => drawn,
-            None => Group::Checked,
-        };
-        if !groups.contains(&group) {
-            return Err(FaultError(format!(
-                "this run's redundant group has no site {}; use group=checked",
-                fault.site
-            )));
-        }
-        let mut find = |name: &str| {
-            let remedy = "check it with nm, or give addr= as a number";
-            symbol(name).ok_or_else(|| FaultError(format!("the program has no symbol \"{name}\"; {remedy}")))
-        };
-        let address = match &fault.address {
-            Some(Location { symbol: Some(name), offset }) => Some(find(name)?.start + *offset),
-            Some(Location { symbol: None, offset }) => Some(VirtAddr(*offset)),
-            None => None,
-        };
-        let function = fault.function.as_deref().map(find).transpose()?;
-        Ok(Armed {
-            fault: fault.clone(),
-            index,
-            group,
-            address,
-            function,
-            random,
-            core: fault.core,
-            space: fault.process.is_none().then_some(SpaceId::FIRST),
-            width: 0,
-            layout: None,
-            next_try: fault.cycle,
-        })
-    }
-
     pub fn arm(&mut self, armed: Armed) {
         self.waiting.push(armed);
     }
@@ -115,6 +65,8 @@ impl Injector {
     pub fn disarm(&mut self) {
         self.waiting.clear();
         self.in_chip.clear();
+        self.stuck_in_memory.clear();
+        self.stuck_in_cores.clear();
         self.registers.clear();
     }
 
@@ -126,6 +78,11 @@ impl Injector {
     /// Whether a register has an error that its code has yet to find.
     pub fn has_latent_errors(&self) -> bool {
         self.registers.cores().next().is_some()
+    }
+
+    /// Whether the register that was struck last has been overwritten, with nothing having read it.
+    pub fn is_overwritten(&self) -> bool {
+        self.unread.is_overwritten()
     }
 
     /// What the registers' codes have found.
@@ -140,28 +97,64 @@ impl Injector {
         in_rounds.map(|armed| armed.next_try).min().unwrap_or(Cycle::NEVER)
     }
 
-    /// Before the group's cores run from `now` to `end`. Without a chip, only cores can be struck.
+    /// Before the group's cores run from `now` to `end`. Without a chip, only cores are struck.
     #[inline]
-    pub fn begin_round(&mut self, now: Cycle, end: Cycle, cpus: &[Cpu], chip: Option<&mut Chip>) {
+    pub fn begin_round(&mut self, now: Cycle, end: Cycle, cpus: &[Cpu], mut chip: Option<&mut Chip>) {
         self.watched = [0; 2];
-        for (group, core) in self.registers.cores() {
-            self.watched[group as usize] |= core.bit();
+        self.counted.clear();
+        if !self.landings.is_empty() {
+            self.follow_landed(now, chip.as_deref_mut());
         }
         if !self.waiting.is_empty() {
             self.land_due(now, end, cpus, chip);
         }
     }
 
+    /// Must precede `begin_round` in functional mode.
+    pub fn strike_flat(&mut self, now: Cycle, cpus: &[Cpu], flat: &mut FlatMemory) {
+        for (fault, _) in self.stuck_in_memory.extract_if(.., |&mut (_, until)| until <= now) {
+            flat.release(fault);
+        }
+        self.waiting.retain_mut(|armed| {
+            let is_due = armed.fault.site == Site::Dram && armed.fault.cycle <= now;
+            let Some(landing) = is_due.then(|| armed.strike_flat(now, cpus, flat)).flatten() else {
+                return true;
+            };
+            self.stuck_in_memory.extend(armed.fault.duration.map(|_| (armed.index, armed.release_time(now))));
+            self.landings.push(landing);
+            false
+        });
+    }
+
+    fn follow_landed(&mut self, now: Cycle, chip: Option<&mut Chip>) {
+        if let Some(chip) = chip {
+            for (fault, _) in self.stuck_in_memory.extract_if(.., |&mut (_, until)| until <= now) {
+                chip.release(fault);
+            }
+        }
+        self.stuck_in_cores.retain(|stuck| now < stuck.until);
+        let stuck = self.stuck_in_cores.iter().map(|stuck| stuck.core);
+        for (group, core) in self.registers.cores().chain(stuck).chain(self.unread.core()) {
+            self.watched[group as usize] |= core.bit();
+        }
+    }
+
     fn land_due(&mut self, now: Cycle, end: Cycle, cpus: &[Cpu], mut chip: Option<&mut Chip>) {
         self.waiting.retain_mut(|armed| match (armed.fault.site.mechanism(), chip.as_deref_mut()) {
             (Mechanism::Core, _) if armed.fault.cycle < end => {
-                self.watched[armed.group as usize] |= armed.choose_cores(cpus);
+                match armed.counted_address() {
+                    Some(address) => self.counted.push(address.0),
+                    None => self.watched[armed.group as usize] |= armed.choose_cores(cpus),
+                }
                 true
             }
-            (Mechanism::Stored(store), Some(chip)) if armed.next_try <= now => armed
-                .strike_store(store, now, cpus, chip)
-                .map(|landing| self.landings.push(landing))
-                .is_none(),
+            (Mechanism::Stored(store), Some(chip)) if armed.next_try <= now => {
+                let Some(landing) = armed.strike_store(store, now, cpus, chip) else { return true };
+                self.stuck_in_memory
+                    .extend(armed.fault.duration.map(|_| (armed.index, armed.release_time(now))));
+                self.landings.push(landing);
+                false
+            }
             (Mechanism::Message, Some(chip)) if armed.fault.cycle <= now => {
                 let is_planted = armed.plant_glitch(cpus, chip);
                 if is_planted {
@@ -176,74 +169,127 @@ impl Injector {
     /// Runs `round` with `hooks`, and with the injector's own if a fault is due in a core.
     #[inline]
     pub fn beside<T>(&mut self, hooks: &mut dyn Hooks, round: impl FnOnce(&mut dyn Hooks) -> T) -> T {
-        if self.watched == [0; 2] { round(hooks) } else { round(&mut Both(self, hooks)) }
+        let is_idle = self.watched == [0; 2] && self.counted.is_empty();
+        if is_idle { round(hooks) } else { round(&mut Both(self, hooks)) }
     }
 
     /// After the group's cores have run.
     #[inline]
     pub fn end_round(&mut self, chip: &mut Chip) {
         self.in_chip.retain(|armed| {
-            let struck = chip.take_struck(armed.index);
-            struck
-                .map(|(message, cycle)| self.landings.push(armed.describe_glitch(message, cycle, chip)))
-                .is_none()
+            let Some((message, cycle)) = chip.take_struck(armed.index) else { return true };
+            self.landings.push(armed.describe_glitch(message, cycle, chip));
+            false
         });
     }
 
     /// As a segment's logs leave for the redundant group.
     pub fn strike_logs(&mut self, now: Cycle, logs: &mut Logs) {
         self.waiting.retain_mut(|armed| {
-            let due = armed.fault.site == Site::Log && armed.fault.cycle <= now;
-            due.then(|| armed.strike_logs(now, logs))
-                .flatten()
-                .map(|landing| self.landings.push(landing))
-                .is_none()
+            let is_due = armed.fault.site == Site::Log && armed.fault.cycle <= now;
+            let Some(landing) = is_due.then(|| armed.strike_logs(now, logs)).flatten() else { return true };
+            self.landings.push(landing);
+            false
         });
+    }
+
+    fn is_watched(&self, cpu: &Cpu) -> bool {
+        self.watched[cpu.group as usize] & cpu.id.bit() != 0
+    }
+
+    fn note(&mut self, Blow { landing, stuck, .. }: Blow) {
+        self.landings.push(landing);
+        self.stuck_in_cores.extend(stuck);
+    }
+
+    fn hold_stuck_bits(&mut self, cpu: &mut Cpu, now: Cycle, memory: &mut dyn Inspect) {
+        let core = (cpu.group, cpu.id);
+        for stuck in self.stuck_in_cores.iter().filter(|stuck| stuck.core == core) {
+            stuck.hold(cpu, memory, &mut self.registers);
+        }
+        self.stuck_in_cores.retain(|stuck| stuck.core != core || now < stuck.until);
     }
 }
 
 impl Hooks for Injector {
     fn watch(&mut self, cpu: &Cpu) -> Watch {
-        if self.watched[cpu.group as usize] & cpu.id.bit() != 0 { Watch::Steps } else { Watch::Nothing }
+        if self.is_watched(cpu) {
+            Watch::Steps
+        } else if self.counted.is_empty() {
+            Watch::Nothing
+        } else {
+            Watch::Selection
+        }
+    }
+
+    fn breakpoints(&self) -> &[u64] {
+        &self.counted
     }
 
     fn before(&mut self, cpu: &mut Cpu, step: Step, memory: &mut dyn Inspect) -> Proceed {
-        self.on_result = None;
-        if self.watch(cpu) == Watch::Nothing {
+        (self.running, self.on_result) = (None, None);
+        for armed in &mut self.waiting {
+            if armed.count_hit(cpu, step) {
+                self.watched[cpu.group as usize] |= cpu.id.bit();
+            }
+        }
+        if !self.is_watched(cpu) {
             // Something else watches, and that must not bring a fault forward.
             return Proceed::Execute;
         }
-        let pc = VirtAddr(cpu.registers.pc);
-        while let Some(index) = self.waiting.iter().position(|armed| armed.is_due_in(cpu, step)) {
+        let pc = cpu.registers.pc;
+        self.hold_stuck_bits(cpu, step.cycle, memory);
+        while cpu.registers.pc == pc
+            && let Some(index) = self.waiting.iter().position(|armed| armed.is_due_in(cpu, step))
+        {
             if self.waiting[index].fault.site == Site::Result {
                 self.on_result = Some((index, InCore::new(cpu, step, memory)));
                 break;
             }
-            self.landings.push(self.waiting.remove(index).strike_register(
-                cpu,
-                step,
-                memory,
-                &mut self.registers,
-            ));
-            if cpu.registers.pc != pc.0 {
+            let armed = self.waiting.remove(index);
+            let model = armed.fault.model;
+            let blow = armed.strike_register(cpu, step, memory, &mut self.registers);
+            self.unread = Unread::new(cpu, blow.register.index().filter(|_| !model.is_stuck()));
+            self.note(blow);
+            if model == FaultModel::Skip {
                 return Proceed::Refetch;
             }
         }
+        if cpu.registers.pc != pc {
+            return Proceed::Refetch;
+        }
+        self.running = Some((cpu.group, cpu.id));
         self.registers.access(cpu, step.instruction.reads(), step.instruction.writes());
+        self.unread.begin_step(cpu, step.instruction.reads(), step.instruction.writes());
         Proceed::Execute
+    }
+
+    fn result(&mut self, mut value: u64) -> u64 {
+        if let Some((index, place)) = self.on_result.take() {
+            let blow = self.waiting.remove(index).strike_result(&mut value, place);
+            self.note(blow);
+        }
+        let stuck = self.stuck_in_cores.iter().filter(|stuck| Some(stuck.core) == self.running);
+        stuck.fold(value, |value, stuck| stuck.pass_result(value))
+    }
+
+    fn after(&mut self, cpu: &Cpu, _: &mut dyn Inspect) {
+        self.unread.end_step(cpu);
+    }
+
+    /// The kernel and checkpoints read registers between turns.
+    fn turn_ended(&mut self, cpu: &mut Cpu, _: &mut Option<Trap>, memory: &mut dyn Inspect) {
+        let core = (cpu.group, cpu.id);
+        for stuck in self.stuck_in_cores.iter().filter(|stuck| stuck.core == core && !stuck.is_in_pc()) {
+            stuck.hold(cpu, memory, &mut self.registers);
+        }
     }
 
     fn notice(&mut self, notice: &Notice<'_>) {
         if let Notice::EntersKernel { cpu, .. } = notice {
             // The kernel saves them all.
             self.registers.access(cpu, RegisterSet(u128::MAX), RegisterSet::default());
+            self.unread.begin_step(cpu, RegisterSet(u128::MAX), RegisterSet::default());
         }
-    }
-
-    fn result(&mut self, mut value: u64) -> u64 {
-        if let Some((index, place)) = self.on_result.take() {
-            self.landings.push(self.waiting.remove(index).strike_result(&mut value, place));
-        }
-        value
     }
 }

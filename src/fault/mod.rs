@@ -3,16 +3,22 @@
 //! A fault is only ever a change to simulated state or to a message. What comes of it is decided by
 //! running on, and nothing that detects faults can see this module.
 
+mod armed;
 mod coded_registers;
+mod in_cores;
+mod in_memory;
 mod injector;
+mod model;
 mod spec;
-mod strike;
+mod unread;
 
 use std::fmt;
 
+pub use armed::Armed;
+pub use in_cores::Register;
 pub use injector::{Injector, Landing};
-pub use spec::{Fault, FaultError};
-pub use strike::FCSR_BITS;
+pub use model::FaultModel;
+pub use spec::{Fault, FaultError, Faults};
 
 use crate::chip::Store;
 use crate::scheme::{Part, Scheme};
@@ -136,6 +142,16 @@ impl Site {
 
     pub(crate) fn mechanism(self) -> Mechanism {
         SITES[self as usize].2
+    }
+
+    /// Whether functional mode has it.
+    pub(crate) fn is_functional(self) -> bool {
+        self == Site::Dram || (self.mechanism() == Mechanism::Core && self != Site::Link)
+    }
+
+    /// Whether it keeps bits from cycle to cycle. The others pass them on.
+    pub(crate) fn stores_bits(self) -> bool {
+        matches!(self.mechanism(), Mechanism::Core | Mechanism::Stored(_))
     }
 
     /// The groups that have this site under `scheme`.

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use reptfd_isa::gpr;
 
-use super::{Mechanism, Site};
+use super::{FaultModel, Mechanism, Site};
 use crate::chip::MessageKind;
 use crate::protect::LogKind;
 use crate::text;
@@ -23,7 +23,7 @@ pub struct Location {
     pub offset: u64,
 }
 
-/// One transient fault, parsed from text such as `site=gpr,cycle=5000,reg=s0,bit=3`.
+/// One fault, parsed from text such as `site=gpr,cycle=5000,reg=s0,bit=3`.
 ///
 /// The run's seed draws whatever it leaves out.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -39,18 +39,31 @@ pub struct Fault {
     pub(crate) address: Option<Location>,
     /// In a core: strike only while this function runs.
     pub(crate) function: Option<String>,
+    /// In a core: strike when `address` is reached, or `function` is called, for this time.
+    pub(crate) hit: Option<u64>,
+    /// In a core: strike once it has made this many steps.
+    pub(crate) step: Option<u64>,
     pub(crate) bit: Option<u64>,
-    /// How many adjacent bits flip.
-    pub(crate) burst: u64,
+    /// How many adjacent bits are struck.
+    pub(crate) burst: Option<u64>,
+    pub(crate) model: FaultModel,
+    /// The cycles for which bits are stuck, unless it is for good.
+    pub(crate) duration: Option<u64>,
+    /// What bits are set to.
+    pub(crate) value: Option<u64>,
     pub(crate) message: Option<MessageKind>,
     pub(crate) log: Option<LogKind>,
     /// Selects other draws for what is left out, without changing the run's seed.
     pub(crate) draw: u64,
 }
 
-const KEYS: [&str; 13] = [
+/// The faults of one run, with `;` between them.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Faults(pub Vec<Fault>);
+
+const KEYS: [&str; 18] = [
     "site", "cycle", "group", "core", "process", "reg", "addr", "function", "bit", "burst", "message", "log",
-    "draw",
+    "draw", "model", "duration", "value", "hit", "step",
 ];
 
 const HILO: [&str; 2] = ["hi", "lo"];
@@ -58,6 +71,9 @@ const HILO: [&str; 2] = ["hi", "lo"];
 const GROUPS: [(&str, Group); 2] = [("checked", Group::Checked), ("redundant", Group::Redundant)];
 
 impl Fault {
+    /// The bits of the longest line.
+    pub(crate) const BURST_LIMIT: u64 = 2048;
+
     /// A single-bit fault at `site`, as soon as it can land from `cycle` on.
     pub fn new(site: Site, cycle: u64) -> Fault {
         Fault {
@@ -69,8 +85,13 @@ impl Fault {
             register: None,
             address: None,
             function: None,
+            hit: None,
+            step: None,
             bit: None,
-            burst: 1,
+            burst: None,
+            model: FaultModel::Flip,
+            duration: None,
+            value: None,
             message: None,
             log: None,
             draw: 0,
@@ -82,7 +103,7 @@ impl Fault {
         let mechanism = self.site.mechanism();
         match key {
             "reg" => matches!(self.site, Gpr | Fpr | Hilo),
-            "function" => mechanism == Mechanism::Core,
+            "function" | "hit" | "step" => mechanism == Mechanism::Core,
             "message" => mechanism == Mechanism::Message,
             "log" => mechanism == Mechanism::Log,
             "addr" | "process" => mechanism != Mechanism::Log,
@@ -108,13 +129,54 @@ impl Fault {
             "addr" => self.address = Some(location(value)?),
             "function" => self.function = Some(value.to_owned()),
             "bit" => self.bit = Some(number(key, value, 0, u32::MAX.into())?),
-            "burst" => self.burst = number(key, value, 1, 2048)?,
+            "burst" => self.burst = Some(number(key, value, 1, Fault::BURST_LIMIT)?),
+            "hit" => self.hit = Some(number(key, value, 1, u64::MAX)?),
+            "step" => self.step = Some(number(key, value, 0, u64::MAX)?),
+            "model" => self.model = named(key, value, FaultModel::ALL)?,
+            "duration" => self.duration = Some(number(key, value, 1, Cycle::NEVER.0)?),
+            "value" => self.value = Some(word(value)?),
             "message" => self.message = Some(named(key, value, MessageKind::ALL)?),
             "log" => self.log = Some(named(key, value, LogKind::ALL)?),
             "draw" => self.draw = number(key, value, 0, u64::MAX)?,
             _ => {}
         }
         Ok(())
+    }
+
+    /// Refuses keys that do not go together, and leaves out what goes without saying.
+    pub(crate) fn settle(mut self) -> Result<Fault, FaultError> {
+        let Fault { site, model, burst, .. } = self;
+        let problem = if !model.applies_to(site) {
+            &model.refusal(site)
+        } else if self.duration.is_some() && !model.is_stuck() {
+            "duration= is for bits that are stuck; add model=stuck-0 or model=stuck-1"
+        } else if self.value.is_some() && model != FaultModel::Set {
+            "value= is what bits are set to; add model=set"
+        } else if model == FaultModel::Skip && self.bit.or(burst).is_some() {
+            "model=skip strikes no bits; leave out bit= and burst="
+        } else if self.hit.is_some() && self.address.is_none() && self.function.is_none() {
+            "hit= counts the times at an instruction; add addr= or function="
+        } else if self.step.is_some() && self.core.is_none() {
+            "step= counts the steps of one core; add core="
+        } else {
+            self.burst = burst.filter(|&count| count != 1 || model == FaultModel::Set);
+            return Ok(self);
+        };
+        Err(FaultError(problem.to_owned()))
+    }
+}
+
+impl FromStr for Faults {
+    type Err = FaultError;
+
+    fn from_str(text: &str) -> Result<Faults, FaultError> {
+        text.trim_end_matches(';').split(';').map(str::parse).collect::<Result<_, _>>().map(Faults)
+    }
+}
+
+impl fmt::Display for Faults {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.iter().map(Fault::to_string).collect::<Vec<_>>().join(";"))
     }
 }
 
@@ -146,9 +208,11 @@ impl FromStr for Fault {
             pair.map(|&(_, value)| value).ok_or_else(|| FaultError(format!("{key}= is missing; {example}")))
         };
         let site = required("site")?.parse()?;
-        let mut fault = Fault::new(site, number("cycle", required("cycle")?, 0, Cycle::NEVER.0)?);
+        let is_counted = required("hit").or(required("step")).is_ok();
+        let cycle = if is_counted { required("cycle").unwrap_or("0") } else { required("cycle")? };
+        let mut fault = Fault::new(site, number("cycle", cycle, 0, Cycle::NEVER.0)?);
         pairs.iter().try_for_each(|&(key, value)| fault.set(key, value))?;
-        Ok(fault)
+        fault.settle()
     }
 }
 
@@ -157,6 +221,12 @@ fn number(key: &str, value: &str, least: u64, most: u64) -> Result<u64, FaultErr
     number.ok_or_else(|| {
         FaultError(format!("{key} cannot be \"{value}\": it must be a whole number from {least} to {most}"))
     })
+}
+
+/// A negative one is in two's complement.
+fn word(value: &str) -> Result<u64, FaultError> {
+    let negative = value.strip_prefix('-').and_then(text::number).map(u64::wrapping_neg);
+    negative.map_or_else(|| number("value", value, 0, u64::MAX), Ok)
 }
 
 fn named<T>(
@@ -231,7 +301,12 @@ impl fmt::Display for Fault {
         put("addr", self.address.as_ref().map(Location::to_string))?;
         put("function", self.function.clone())?;
         put("bit", self.bit.map(|bit| bit.to_string()))?;
-        put("burst", (self.burst != 1).then(|| self.burst.to_string()))?;
+        put("burst", self.burst.map(|count| count.to_string()))?;
+        put("hit", self.hit.map(|count| count.to_string()))?;
+        put("step", self.step.map(|position| position.to_string()))?;
+        put("model", (self.model != FaultModel::Flip).then(|| self.model.to_string()))?;
+        put("duration", self.duration.map(|cycles| cycles.to_string()))?;
+        put("value", self.value.map(|value| format!("{value:#x}")))?;
         put("message", self.message.map(|kind| kind.to_string()))?;
         put("log", self.log.map(|kind| LogKind::ALL[kind as usize].0.to_owned()))?;
         put("draw", (self.draw != 0).then(|| self.draw.to_string()))

@@ -24,6 +24,7 @@ use super::{Checked, Ending, Error, Extent, Limit, Machine, Region, Statistics, 
 use crate::chip::Footprint;
 use crate::cpu::{Both, FlatMemory, Hooks, Profile};
 use crate::linux::Effects;
+use crate::memory::Memory;
 use crate::units::{Cycle, Group};
 
 /// The fewest cycles between copies. Each costs in proportion to the guest's memory, so a large
@@ -219,7 +220,7 @@ impl Machine {
                 self.read_interval();
             }
             forwarded.stage = Stage::After(self.statistics().into(), self.take_footprints().map(Box::new));
-            self.end_detail();
+            self.drop_timing(Machine::settled_memory(&self.checked.system, self.protection.as_deref()));
             return Ok(None);
         }
 
@@ -242,10 +243,9 @@ impl Machine {
         Ok(ending)
     }
 
-    /// Everything has been verified. A fault that has not landed now never will.
-    fn end_detail(&mut self) {
-        let Machine { job, checked, protection, .. } = self;
-        let memory = Machine::settled_memory(&checked.system, protection.as_deref());
+    /// Goes on in functional mode, with `memory`. A fault that has not landed now never will.
+    pub(super) fn drop_timing(&mut self, memory: Memory) {
+        let Machine { job, checked, .. } = self;
         checked.system = System::Flat(FlatMemory::new(memory, job.settings.line).into());
         checked.first.change_engine(job, Profile::Untimed);
         checked.first.resume_after_commit(checked.now);
@@ -255,6 +255,11 @@ impl Machine {
     /// Whether a run that is fast-forwarded has left its detailed stretch.
     pub fn is_past_detail(&self) -> bool {
         self.forwarded.as_ref().is_some_and(|forwarded| matches!(forwarded.stage, Stage::After(..)))
+    }
+
+    /// Whether the guest is in its region. A run that is not fast-forwarded is all region.
+    pub fn is_in_region(&self) -> bool {
+        self.forwarded.as_ref().is_none_or(|forwarded| forwarded.edges.reached == 1)
     }
 
     /// In a run that is fast-forwarded and has entered its region, the cycles of that so far.

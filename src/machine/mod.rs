@@ -294,6 +294,9 @@ impl Checked {
         hooks: &mut dyn Hooks,
     ) -> Result<Option<Halt>, Error> {
         let end = self.round_end(job);
+        if let System::Flat(flat) = &mut self.system {
+            self.injector.strike_flat(self.now, &self.first.cpus, flat);
+        }
         self.injector.begin_round(self.now, end, &self.first.cpus, self.system.chip());
         let halt = self.injector.beside(hooks, |hooks| {
             self.system.with_memory(|memory| self.first.run_round(end, memory, None, host, hooks))

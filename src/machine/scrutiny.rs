@@ -1,9 +1,11 @@
 //! What an experiment may ask of a machine between rounds, to learn early what a fault has come to.
 
+use reptfd_isa::Registers;
+
 use super::{Detection, Machine, Snapshot, System};
-use crate::chip::{Chip, Flip, Footprint};
+use crate::chip::{Chip, Flip, Footprint, Store, Traffic};
 use crate::cpu::Cpu;
-use crate::units::{Cycle, Group};
+use crate::units::{Cycle, Group, SpaceId};
 
 impl Machine {
     /// The checked group's, unless the mode is functional.
@@ -26,6 +28,57 @@ impl Machine {
 
     pub fn detections(&self) -> &[Detection] {
         self.protection.as_ref().map_or(&[], |protection| &protection.detections)
+    }
+
+    /// The cores of `group` that have a thread.
+    pub fn busy_cores(&mut self, group: Group) -> u64 {
+        let count = |cpus: &[Cpu]| cpus.iter().filter(|cpu| cpu.thread.is_some()).count() as u64;
+        let protection = self.protection.as_mut().filter(|_| group == Group::Redundant);
+        let replaying = protection.and_then(|it| it.lane.with(|redundant| count(&redundant.replayer.cpus)));
+        // A core of a pair is busy when its partner is.
+        replaying.unwrap_or_else(|| count(&self.checked.first.cpus))
+    }
+
+    fn ask_chip_of<T>(&mut self, group: Group, ask: impl Fn(&Chip) -> T) -> Option<T> {
+        let protection = self.protection.as_mut().filter(|_| group == Group::Redundant);
+        let apart = protection.and_then(|it| it.lane.with(|redundant| redundant.own_chip().map(&ask)));
+        apart.flatten().or_else(|| self.chip().map(ask))
+    }
+
+    /// Functional mode has only memory.
+    pub fn entries_in_use(&mut self, store: Store, group: Group) -> u64 {
+        let counted = self.ask_chip_of(group, |chip| chip.count_cells(store, group));
+        let in_memory = self.checked.system.backing().bytes_in_frames() / self.job.settings.line;
+        counted.unwrap_or(if store == Store::Dram { in_memory } else { 0 })
+    }
+
+    pub fn traffic(&mut self, group: Group) -> Option<Traffic> {
+        self.ask_chip_of(group, |chip| chip.traffic(group))
+    }
+
+    /// Those of each of the checked group's threads in `space`.
+    pub fn registers_in(&self, space: SpaceId) -> Vec<Registers> {
+        let first = &self.checked.first;
+        let on_core =
+            |tid| first.cpus.iter().find(|cpu| cpu.thread == Some(tid)).map(|cpu| cpu.registers.clone());
+        let threads = first.kernel.threads().into_iter().filter(|thread| thread.space == space);
+        threads.map(|thread| on_core(thread.tid).unwrap_or(thread.registers)).collect()
+    }
+
+    /// Whether the register that a fault struck last has been overwritten, with nothing having read it.
+    pub fn is_overwritten(&self) -> bool {
+        self.checked.injector.is_overwritten()
+    }
+
+    /// A copy of an unprotected, isolated run that goes on in functional mode, if its chip hides no damage.
+    pub fn untimed_copy(&self) -> Option<Machine> {
+        let is_plain = self.protection.is_none() && self.forwarded.is_none();
+        let is_stuck =
+            self.checked.injector.has_latent_errors() || self.checked.first.cpus.iter().any(Cpu::is_hung);
+        let memory = self.chip().filter(|_| is_plain && !is_stuck)?.coherent_memory(Group::Checked)?;
+        let mut copy = self.copy()?;
+        copy.drop_timing(memory);
+        Some(copy)
     }
 
     /// What each group has used of the checked group's chip since the last call.
@@ -56,7 +109,12 @@ impl Machine {
         ours.history == theirs.history
             && !self.checked.injector.has_latent_errors()
             && ours.cpus.iter().map(state).eq(theirs.cpus.iter().map(state))
-            && (self.chip().zip(other.chip()))
-                .is_some_and(|(ours, theirs)| ours.holds_the_same_as(theirs, Group::Checked))
+            && match (&self.checked.system, &other.checked.system) {
+                (System::Chip(ours), System::Chip(theirs)) => ours.holds_the_same_as(theirs, Group::Checked),
+                (System::Flat(ours), System::Flat(theirs)) => {
+                    ours.memory().has_the_frames_of(theirs.memory())
+                }
+                _ => false,
+            }
     }
 }

@@ -11,7 +11,7 @@ use super::protection::Protection;
 use super::{Checked, Error, Job, Machine, Mode, Outside, System};
 use crate::chip::Chip;
 use crate::cpu::{FlatMemory, NoHooks, Profile};
-use crate::fault::{Fault, FaultError, Injector};
+use crate::fault::{Armed, Fault, FaultError, Injector};
 use crate::linux::{Host, Kernel, Parameters};
 use crate::memory::Memory;
 use crate::protect::{Header, RecordingWriter};
@@ -156,7 +156,7 @@ impl Machine {
     pub fn inject(&mut self, fault: &Fault) -> Result<(), FaultError> {
         let scheme = self.job.effective_scheme();
         let (index, job) = (self.faults.len(), self.job.clone());
-        let mut armed = Injector::prepare(fault, index, job.seed, scheme, |name| self.find_symbol(name))?;
+        let mut armed = Armed::new(fault, index, job.seed, scheme, |name| self.find_symbol(name))?;
         armed.fit(job.cores, &job.settings, self.checked.system.chip().as_deref())?;
         match self.protection.as_mut().filter(|_| armed.group == Group::Redundant && scheme.replays()) {
             Some(protection) => _ = protection.lane.with(|redundant| redundant.injector.arm(armed)),

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use super::lane::Lane;
-use super::{Machine, Outside};
+use super::{Machine, Outside, System};
 use crate::cpu::Cpu;
 use crate::linux::Host;
 use crate::units::Cycle;
@@ -25,12 +25,15 @@ impl Machine {
                 protection.lane.with(|redundant| redundant.replayer.cpus.iter().map(Cpu::now).max());
             horizon = horizon.max(replayed.flatten().unwrap_or_default() + self.job.settings.quantum);
         }
+        if let System::Flat(flat) = &mut self.checked.system {
+            flat.share_pages();
+        }
         let mut copy = self.copy()?;
         copy.checked.system.chip().into_iter().for_each(|chip| chip.stop_tracking());
         Some(Snapshot { machine: Mutex::new(copy), now: self.checked.now, horizon })
     }
 
-    fn copy(&self) -> Option<Machine> {
+    pub(super) fn copy(&self) -> Option<Machine> {
         Some(self.copy_on(self.outside.host.try_clone()?))
     }
 

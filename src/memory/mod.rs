@@ -5,6 +5,7 @@
 //! space that owns it, and is the same in both groups. Its *frame* is where one group happens to
 //! keep it. So the caches speak of frames, and logs and checkpoints of homes.
 
+mod forced;
 mod frames;
 mod line_set;
 mod mappings;
@@ -12,6 +13,7 @@ mod spaces;
 
 use std::ops::Range;
 
+pub use forced::Forced;
 pub use frames::Frame;
 pub use line_set::{CodeLines, LineSet, WrittenLines};
 pub use mappings::{FileSource, MapChange, Mapping, Mappings, Permissions, Window};

@@ -24,6 +24,9 @@ pub const CHARCOAL: Colour = RGBColor(50, 50, 50);
 pub const SLATE: Colour = RGBColor(125, 130, 138);
 pub const GREY: Colour = RGBColor(200, 205, 212);
 
+/// For series that have no colours of their own.
+pub const SERIES: [Colour; 7] = [BLUE, GREEN, VERMILION, ORANGE, PURPLE, SKY, CHARCOAL];
+
 const FONT: (&str, u32) = ("sans-serif", 15);
 const GRID: Colour = RGBColor(230, 232, 235);
 const ROW_HEIGHT: u32 = 21;
@@ -110,6 +113,46 @@ impl Frame<'_> {
                 let point = |step: usize| {
                     let sample = sorted[(step * sorted.len() / POINTS).min(sorted.len() - 1)];
                     (sample.max(1) as f64, 100.0 * step as f64 / POINTS as f64)
+                };
+                plot.draw_series(LineSeries::new((0..=POINTS).map(point), colour.stroke_width(2)))?;
+            }
+            Ok(())
+        })
+    }
+
+    /// For each series, its sorted samples from the least to the greatest. The axis leaves out the last
+    /// hundredth at either end, since one wild figure would flatten the rest.
+    pub fn ranked(&self, samples: &[Vec<f64>]) -> Chart {
+        const POINTS: usize = 400;
+        let at =
+            |sorted: &[f64], step: usize| sorted[step * (sorted.len() - 1) / POINTS].clamp(-1e300, 1e300);
+        let samples = || samples.iter().zip(self.series).filter(|(sorted, _)| !sorted.is_empty());
+        let least = samples().map(|(sorted, _)| at(sorted, POINTS / 100)).fold(f64::MAX, f64::min);
+        let most = samples().map(|(sorted, _)| at(sorted, POINTS - POINTS / 100)).fold(least, f64::max);
+        let margin = ((most - least) / 20.0).max(most.abs() * 1e-6).max(1e-12);
+        self.draw(320, |area| {
+            let mut plot = ChartBuilder::on(area)
+                .margin(10)
+                .margin_right(24)
+                .x_label_area_size(AXIS_HEIGHT)
+                .y_label_area_size(72)
+                .build_cartesian_2d(0.0..100.0, least - margin..most + margin)?;
+            let label = |y: &f64| {
+                if (1e-3..1e5).contains(&y.abs()) || *y == 0.0 {
+                    format!("{y:.3}")
+                } else {
+                    format!("{y:.1e}")
+                }
+            };
+            let mut mesh = plot.configure_mesh();
+            mesh.label_style(FONT).bold_line_style(GRID).max_light_lines(0).x_desc(self.axis).y_labels(6);
+            mesh.x_labels(6).x_label_formatter(&|x| format!("{x}")).y_label_formatter(&label).draw()?;
+            for (sorted, (_, colour)) in samples() {
+                let point = |step| {
+                    (
+                        100.0 * step as f64 / POINTS as f64,
+                        at(sorted, step).clamp(least - margin, most + margin),
+                    )
                 };
                 plot.draw_series(LineSeries::new((0..=POINTS).map(point), colour.stroke_width(2)))?;
             }

@@ -12,6 +12,10 @@ pub enum Style {
     Number,
     /// To be copied.
     Code,
+    /// A line of a program.
+    Source,
+    /// One that the reader should look at.
+    Marked,
 }
 
 #[derive(Serialize)]
@@ -37,6 +41,16 @@ impl Table {
             row.into_iter().zip(&self.headings).map(|(text, heading)| Cell { text, style: heading.style });
         self.rows.push(cells.collect());
     }
+
+    pub fn mark_last_row(&mut self) {
+        for cell in self.rows.last_mut().into_iter().flatten().filter(|cell| cell.style == Style::Source) {
+            cell.style = Style::Marked;
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
 }
 
 impl fmt::Display for Table {
@@ -48,7 +62,7 @@ impl fmt::Display for Table {
         for row in rows() {
             let pad = |(Cell { text, style }, &width): (&Cell, &usize)| match style {
                 Style::Number => format!("{text:>width$}"),
-                Style::Text | Style::Code => format!("{text:<width$}"),
+                _ => format!("{text:<width$}"),
             };
             let line = row.iter().zip(&widths).map(pad).collect::<Vec<_>>().join("  ");
             writeln!(f, "{}", line.trim_end().replace(char::is_control, " "))?;

@@ -7,25 +7,26 @@ use std::path::PathBuf;
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, Args, Command, value_parser};
 
-use crate::campaign::{Comparison, Guest, Plan, Scope, Weighting, trials_for_margin};
+use crate::campaign::{
+    Comparison, Enumeration, Guest, Plan, Scope, Weighting, sites_under, trials_for_margin,
+};
 use crate::cli::batch::{BatchOptions, HEADING as RUNNING};
 use crate::cli::options::{FastForwardOptions, MachineOptions};
-use crate::fault::{Mechanism, Site};
-use crate::machine::{Error, Region};
+use crate::fault::{Fault, FaultModel, Site};
+use crate::machine::{Error, Mode, Region};
 use crate::scheme::Scheme;
 use crate::settings::Settings;
 use crate::text;
+use crate::units::Cycle;
 
 const FAULTS: &str = "Which faults";
 const RESULTS: &str = "What counts as the same result";
-
-/// Unless it is set. There may be as many wild guests as the host has cores.
-const MEMORY_LIMIT: u64 = 1 << 30;
 
 const EXAMPLES: &str = "\
 Examples:
   reptfd campaign -n 1000 --out fft -- ./FFT -p8 -m10
   reptfd campaign --margin 1% --schemes replay,pair,none --out fft --slurm --time 30 -- ./FFT -p8
+  reptfd campaign --exhaustive --function crc --mode functional --out crc -- ./a.out
   reptfd campaign fft.toml                        the same options, from a file
   reptfd campaign --out fft                       resume";
 
@@ -44,12 +45,18 @@ pub struct Arguments {
     /// Trials for each scheme
     #[arg(short = 'n', long, value_name = "TRIALS", value_parser = trials, overrides_with = "margin")]
     trials: Option<u64>,
-    /// Instead of -n: as many trials as bound any rate to within this, such as 1%
+    /// Instead of -n: as many trials as bound any rate at each site to within this, such as 1%
     #[arg(long, value_name = "PERCENT", value_parser = share, overrides_with = "trials")]
     margin: Option<f64>,
+    /// Instead of -n: every bit of every register at every step of --function or --cycles
+    #[arg(long)]
+    exhaustive: bool,
     /// Of the margin, and of the report's intervals
     #[arg(long, value_name = "PERCENT", default_value = "95%", value_parser = share)]
     confidence: f64,
+    /// The raw rate of flips that FIT is worked out from, in FIT for each million bits
+    #[arg(long, value_name = "X", default_value_t = Plan::USUAL_FIT_PER_MBIT, value_parser = fit_per_mbit)]
+    fit_per_mbit: f64,
     /// The folder for the results
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
@@ -62,11 +69,14 @@ pub struct Arguments {
     /// Print no progress and no summary
     #[arg(short, long)]
     pub quiet: bool,
+    /// How much of the machine is simulated; functional mode has registers, results and memory
+    #[arg(long, value_enum, default_value_t)]
+    mode: Mode,
     #[command(flatten)]
     pub machine: MachineOptions,
 
-    /// The schemes to compare
-    #[arg(long, value_name = "A,B", value_delimiter = ',', default_value = "replay", help_heading = FAULTS)]
+    /// The schemes to compare [default: replay; none with --exhaustive or another --mode]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = FAULTS)]
     schemes: Vec<Scheme>,
     /// Where faults strike, as in --inject, or all [default: the seventeen standard sites]
     #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = sites, help_heading = FAULTS)]
@@ -74,6 +84,19 @@ pub struct Arguments {
     /// How often each site is drawn
     #[arg(long, value_enum, default_value_t, help_heading = FAULTS)]
     weighting: Weighting,
+    /// What a fault does to its bits
+    #[arg(long, value_enum, default_value_t, help_heading = FAULTS)]
+    model: FaultModel,
+    /// How long bits stay stuck [default: for good]
+    #[arg(long, value_name = "CYCLES", value_parser = duration, help_heading = FAULTS)]
+    duration: Option<u64>,
+    /// Strike this many adjacent bits
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=Fault::BURST_LIMIT), help_heading = FAULTS)]
+    burst: Option<u64>,
+    /// Faults in each trial, drawn independently
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u64).range(1..=Scope::FAULT_LIMIT))]
+    #[arg(help_heading = FAULTS)]
+    faults: u64,
     /// Strike only cores that are running this function
     #[arg(long, value_name = "NAME", help_heading = FAULTS)]
     function: Option<String>,
@@ -98,15 +121,21 @@ pub struct Arguments {
     /// Let numbers differ by this fraction, or by this much if they are below 1
     #[arg(long, value_name = "FRACTION", value_parser = tolerance, help_heading = RESULTS)]
     tolerance: Option<f64>,
+    /// Ask this command about each result that differs; it gets the two outputs' files, and exits with 0 to accept
+    #[arg(long, value_name = "COMMAND", help_heading = RESULTS)]
+    check: Option<String>,
+    /// An exit status by which the guest says that it has noticed an error
+    #[arg(long, value_name = "N", value_delimiter = ',', help_heading = RESULTS)]
+    detected_status: Vec<u8>,
     /// A trial hangs after this many times the golden run's instructions or cycles
-    #[arg(long, value_name = "N", default_value_t = 3, value_parser = value_parser!(u64).range(2..=1000))]
+    #[arg(long, value_name = "N", default_value_t = Plan::USUAL_HANG_AFTER, value_parser = value_parser!(u64).range(2..=1000))]
     #[arg(help_heading = RESULTS)]
     hang_after: u64,
     /// Also run in full this share of the trials that took a shortcut; one that disagrees turns it off
     #[arg(long, value_name = "PERCENT", default_value = "5%", value_parser = audit, help_heading = RESULTS)]
     audit: f64,
 
-    /// Run every trial from its start to its end
+    /// Run every trial from its start to its end; a new --exhaustive campaign also has no classes
     #[arg(long, help_heading = RUNNING)]
     pub no_shortcuts: bool,
     #[command(flatten)]
@@ -136,6 +165,20 @@ fn audit(text: &str) -> Result<f64, &'static str> {
     fraction(text)
         .filter(|share| (0.0..=1.0).contains(share))
         .ok_or("it must be from 0% to 100%, as in 5% or 0.05")
+}
+
+fn duration(text: &str) -> Result<u64, &'static str> {
+    text::number(text)
+        .filter(|cycles| (1..=Cycle::NEVER.0).contains(cycles))
+        .ok_or("it must be a number of cycles, such as 10000")
+}
+
+pub fn fit_per_mbit(text: &str) -> Result<f64, &'static str> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|rate| (1e-12..1e12).contains(rate))
+        .ok_or("it must be a positive number, such as 1000")
 }
 
 /// One word of `--sites`.
@@ -190,43 +233,76 @@ pub fn require_no_plan(given: &ArgMatches) -> Result<(), Error> {
 }
 
 impl Arguments {
-    fn trials(&self) -> Result<u64, Error> {
-        let for_margin = self.margin.map(|margin| trials_for_margin(margin, self.confidence));
-        match self.trials.or(for_margin) {
-            None => Err(Error::new("say how many trials to run, with -n 1000 or --margin 1%")),
-            Some(trials @ ..=Plan::TRIAL_LIMIT) => Ok(trials),
-            Some(_) => {
+    fn schemes(&self) -> Vec<Scheme> {
+        match self.schemes[..] {
+            [] if self.exhaustive || self.mode != Mode::Protected => vec![Scheme::None],
+            [] => vec![Scheme::Replay],
+            _ => self.schemes.clone(),
+        }
+    }
+
+    fn trials(&self, scope: &Scope) -> Result<u64, Error> {
+        let strata = match scope.weighting {
+            Weighting::Even => {
+                self.schemes().into_iter().map(|it| sites_under(it, &scope.sites).count()).max()
+            }
+            Weighting::Bits => None,
+        };
+        let for_margin = |margin| {
+            trials_for_margin(margin, self.confidence).saturating_mul(strata.unwrap_or(1).max(1) as u64)
+        };
+        match (self.trials.or(self.margin.map(for_margin)), self.exhaustive) {
+            (None, true) => Ok(1),
+            (Some(_), true) => {
+                Err(Error::new("--exhaustive decides the number of trials; leave out -n and --margin"))
+            }
+            (None, false) => Err(Error::new("say how many trials to run, with -n 1000 or --margin 1%")),
+            (Some(trials @ ..=Plan::TRIAL_LIMIT), false) => Ok(trials),
+            (Some(_), false) => {
                 Err(Error::new(format!("that margin takes more than {} trials; widen it", Plan::TRIAL_LIMIT)))
             }
         }
     }
 
-    fn sites(&self) -> Result<Vec<Site>, Error> {
-        let is_possible = |site: &Site| self.function.is_none() || site.mechanism() == Mechanism::Core;
-        let is_named = |site: &Site| self.sites.contains(&Sites::One(*site));
-        if let Some(site) = Site::all().find(|site| is_named(site) && !is_possible(site)) {
-            let in_cores: Vec<&str> = Site::all().filter(is_possible).map(Site::name).collect();
-            return Err(Error::new(format!(
-                "site {site} is in no function; with --function, choose from {}",
-                in_cores.join(", ")
-            )));
-        }
-        Ok(match self.sites[..] {
-            [] => Site::standard().filter(is_possible).collect(),
-            _ if self.sites.contains(&Sites::All) => Site::all().filter(is_possible).collect(),
-            _ => Site::all().filter(is_named).collect(),
-        })
+    fn scope(&self) -> Result<Scope, Error> {
+        let enumeration = if self.no_shortcuts { Enumeration::EachFault } else { Enumeration::EachClass };
+        let mut scope = Scope {
+            sites: Vec::new(),
+            weighting: self.weighting,
+            function: self.function.clone(),
+            cycles: self.cycles.clone(),
+            model: self.model,
+            duration: self.duration,
+            burst: self.burst,
+            faults: self.faults,
+            exhaustive: self.exhaustive.then_some(enumeration),
+        };
+        let (offered, named): (Vec<Site>, Vec<Site>) = match self.sites[..] {
+            [] => (Site::standard().collect(), Vec::new()),
+            _ => (
+                Site::all().filter(|_| self.sites.contains(&Sites::All)).collect(),
+                Site::all().filter(|&site| self.sites.contains(&Sites::One(site))).collect(),
+            ),
+        };
+        scope.choose_sites(&named, offered.into_iter(), self.mode)?;
+        Ok(scope)
     }
 
     /// Finds what is wrong with the options before anything waits for input.
     pub fn check(&self) -> Result<(), Error> {
-        self.trials().and(self.sites()).map(drop)
+        self.trials(&self.scope()?).map(drop)
     }
 
     /// Also enters the guest's directory.
     pub fn plan(&self, stdin: &[u8]) -> Result<Plan, Error> {
-        let settings = Settings { memory_limit: MEMORY_LIMIT, ..Settings::default() };
+        let settings = Settings { memory_limit: Plan::MEMORY_LIMIT, ..Settings::default() };
         let mut job = self.machine.job_in(&self.command, settings, Vec::new())?;
+        // An unprotected run is the same in either mode, and so is its plan.
+        job.mode = if self.mode == Mode::Timed && self.schemes() == [Scheme::None] {
+            Mode::Protected
+        } else {
+            self.mode
+        };
         job.fast_forward = self.forwarding.request(self.region.as_ref())?;
         if self.region.is_some() && job.fast_forward.is_none() {
             return Err(Error::new(
@@ -240,28 +316,23 @@ impl Arguments {
                 Error::new(format!("cannot enter --directory {}: {error}", directory.display()))
             })?;
         }
-        let mut schemes = self.schemes.clone();
-        schemes.sort_by_key(|&scheme| (!scheme.protects(), scheme));
-        schemes.dedup();
-        Ok(Plan {
-            guest: Guest::new(&job, stdin)?,
-            trials: self.trials()?,
-            schemes,
-            scope: Scope {
-                sites: self.sites()?,
-                weighting: self.weighting,
-                function: self.function.clone(),
-                cycles: self.cycles.clone(),
-            },
+        let scope = self.scope()?;
+        let plan = Plan {
             comparison: Comparison {
                 ignore: self.ignore.clone(),
                 ignore_files: self.ignore_file.clone(),
                 unordered: self.unordered,
                 tolerance: self.tolerance,
+                detected_status: self.detected_status.clone(),
+                check: self.check.clone(),
+                ..Comparison::default()
             },
             hang_after: self.hang_after,
             confidence: self.confidence,
             audit: self.audit,
-        })
+            fit_per_mbit: self.fit_per_mbit,
+            ..Plan::new(Guest::new(&job, stdin)?, self.trials(&scope)?, self.schemes(), scope)
+        };
+        plan.settled()
     }
 }

@@ -6,7 +6,7 @@ mod file;
 use std::path::Path;
 use std::time::Instant;
 
-pub use arguments::Arguments;
+pub use arguments::{Arguments, fit_per_mbit};
 use clap::ArgMatches;
 
 use super::progress::{INTERRUPTED, Progress};
@@ -94,7 +94,7 @@ fn run(arguments: &Arguments, folder: &Folder, progress: &Progress) -> Result<u8
         }
     }
     if shard == Shard::WHOLE {
-        return report::write_campaign(folder, arguments.quiet);
+        return report::write_campaign(folder, None, arguments.quiet);
     } else if !arguments.quiet {
         say(format!("shard {shard} is done; when all are, run: reptfd report {}", quoted(folder.path())));
     }
@@ -108,7 +108,7 @@ fn submit(arguments: &Arguments, folder: &Folder, progress: &Progress) -> Result
     let indices = results.missing_shards(folder.plan(), count);
     if indices.is_empty() {
         say("every trial is done, so there is nothing to submit");
-        return report::write_campaign(folder, arguments.quiet);
+        return report::write_campaign(folder, None, arguments.quiet);
     }
     // A job is told only the folder, which has the plan, so nothing of the guest's passes through a shell.
     let mut words = vec!["campaign".to_owned(), "--out".to_owned(), as_text(folder.path())?];

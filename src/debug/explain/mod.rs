@@ -5,13 +5,17 @@
 //! the first that differ. "First" is in the replay-run's order, which puts causes before effects.
 //! Like the detector, this knows nothing of the injector.
 
+mod output;
 mod report;
+mod spread;
 mod steps;
+mod unprotected;
 
 use std::collections::VecDeque;
 
 use reptfd_isa::RegisterSet;
 use steps::{Digest, Examiner, Executed, Steps, Transfer};
+pub use unprotected::explain as explain_unprotected;
 
 use crate::cpu::Cpu;
 use crate::machine::{Error, Machine};
@@ -58,7 +62,7 @@ fn explain(start: &Machine) -> Result<Option<String>, Error> {
         Capture { redundant: [Some(first), later].into_iter().flatten().collect(), ..Capture::default() };
     let (capture, mut machine) = repeat(start, capture, Capture::is_complete)?;
     let names = &Names::new(machine.symbols().clone());
-    Ok(machine.look(|memory| report::describe(&capture, memory, names)))
+    Ok(machine.look(|memory| report::describe(&capture, &report::GROUPS, memory, names)))
 }
 
 /// Runs a copy of `start` until the examiner is done or the segment has its verdict.

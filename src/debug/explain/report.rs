@@ -27,16 +27,32 @@ pub fn without_difference(cause: Cause) -> String {
     format!("no instruction's results differ, so {reason}")
 }
 
+/// What to call the two runs of a step: the one that a `Capture` calls checked, and then the other.
+pub struct Sides {
+    pub heading: &'static str,
+    pub names: [&'static str; 2],
+    pub wholes: [&'static str; 2],
+    pub both: &'static str,
+}
+
+pub const GROUPS: Sides = Sides {
+    heading: "the groups first differ",
+    names: ["checked", "redundant"],
+    wholes: ["the checked group", "the redundant group"],
+    both: "both groups",
+};
+
 struct Writer<'a> {
     text: String,
+    sides: &'a Sides,
     memory: &'a dyn Peek,
     names: &'a Names,
 }
 
-pub fn describe(capture: &Capture, memory: &dyn Peek, names: &Names) -> Option<String> {
-    let mut writer = Writer { text: String::new(), memory, names };
+pub fn describe(capture: &Capture, sides: &Sides, memory: &dyn Peek, names: &Names) -> Option<String> {
+    let mut writer = Writer { text: String::new(), sides, memory, names };
     let (checked, redundant) = capture.checked[0].as_ref().zip(capture.redundant.first())?;
-    writer.step("the groups first differ", checked, redundant);
+    writer.step(sides.heading, checked, redundant);
     writer.origin(capture, checked, redundant);
     if let Some((checked, redundant)) = capture.checked[1].as_ref().zip(capture.redundant.get(1)) {
         writer.step("\n  its results still agree; the first that differ are", checked, redundant);
@@ -67,7 +83,8 @@ impl Writer<'_> {
     fn values(&mut self, what: &str, checked: u64, redundant: u64) {
         let bits = checked ^ redundant;
         let bit = if bits.is_power_of_two() { format!(" (bit {})", bits.ilog2()) } else { String::new() };
-        _ = write!(self.text, "\n    {what}: checked {checked:#x}, redundant {redundant:#x}{bit}");
+        let [one, other] = self.sides.names;
+        _ = write!(self.text, "\n    {what}: {one} {checked:#x}, {other} {redundant:#x}{bit}");
     }
 
     fn registers(&mut self, verb: &str, checked: &[(usize, u64)], redundant: &[(usize, u64)]) {
@@ -99,7 +116,7 @@ impl Writer<'_> {
         _ = write!(self.text, "\n  {instruction}");
         if (checked.pc, checked.instruction) != (redundant.pc, redundant.instruction) {
             let other = self.instruction(redundant);
-            _ = write!(self.text, "\n    where the redundant group has\n  {other}");
+            _ = write!(self.text, "\n    where {} has\n  {other}", self.sides.wholes[1]);
             return;
         }
         let verb = if checked.is_kernel_visit() { "enters the kernel with" } else { "reads" };
@@ -111,8 +128,8 @@ impl Writer<'_> {
             (Some(checked), Some(redundant)) if checked != redundant => {
                 self.values("goes to", checked, redundant)
             }
-            (None, Some(_)) => self.text += "\n    traps in the checked group only",
-            (Some(_), None) => self.text += "\n    traps in the redundant group only",
+            (None, Some(_)) => _ = write!(self.text, "\n    traps in {} only", self.sides.wholes[0]),
+            (Some(_), None) => _ = write!(self.text, "\n    traps in {} only", self.sides.wholes[1]),
             _ => {}
         }
     }
@@ -143,8 +160,8 @@ impl Writer<'_> {
             let (instruction, cycle) = (self.instruction(writer), grouped(writer.cycle.0));
             _ = write!(
                 self.text,
-                "\n    both groups wrote it alike, in core {} at cycle {cycle}",
-                writer.core
+                "\n    {} wrote it alike, in core {} at cycle {cycle}",
+                self.sides.both, writer.core
             );
             _ = write!(self.text, "\n    {instruction}");
         }

@@ -6,7 +6,7 @@ use reptfd_isa::{Access, Instruction, Op, RegisterSet, Trap};
 use rustc_hash::FxBuildHasher;
 
 use crate::cpu::{Cpu, Hooks, Inspect, Notice, Proceed, Step, Watch};
-use crate::units::{CoreId, Cycle, Group, VirtAddr};
+use crate::units::{CoreId, Cycle, Group, SpaceId, VirtAddr};
 
 /// A visit to the kernel shows it every register.
 const EVERY_REGISTER: RegisterSet = RegisterSet((1 << (RegisterSet::CONDITION_CODES + 1)) - 2);
@@ -23,6 +23,7 @@ pub struct Executed {
     pub core: CoreId,
     pub position: u64,
     pub thread: Option<u32>,
+    pub space: SpaceId,
     pub cycle: Cycle,
     pub pc: VirtAddr,
     /// None for an interrupt, or if it could not be fetched.
@@ -58,7 +59,7 @@ impl Executed {
     }
 
     fn begin(&mut self, cpu: &Cpu, cycle: Cycle, instruction: Option<Instruction>) {
-        (self.core, self.position, self.thread) = (cpu.id, cpu.position, cpu.thread);
+        (self.core, self.position, self.thread, self.space) = (cpu.id, cpu.position, cpu.thread, cpu.space);
         (self.cycle, self.pc, self.instruction) = (cycle, VirtAddr(cpu.registers.pc), instruction);
         let reads =
             instruction.filter(|_| !self.is_kernel_visit()).map_or(EVERY_REGISTER, Instruction::reads);

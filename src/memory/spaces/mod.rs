@@ -327,6 +327,28 @@ impl Memory {
         self.frames.all()
     }
 
+    pub fn bytes_in_frames(&self) -> u64 {
+        self.frames.in_use() * PAGE_SIZE
+    }
+
+    /// Whether each frame has the same address and bytes in both.
+    pub fn has_the_frames_of(&self, other: &Memory) -> bool {
+        let is_same = |frame| {
+            self.frames.get(frame).zip(other.frames.get(frame)).is_some_and(|(ours, theirs)| {
+                ours.known_as == theirs.known_as
+                    && (std::ptr::eq(ours.bytes(), theirs.bytes()) || ours.bytes() == theirs.bytes())
+            })
+        };
+        self.frames.in_use() == other.frames.in_use() && self.frames().all(is_same)
+    }
+
+    /// The first space that has the byte at a physical `address`, and its address there.
+    pub fn locate(&self, address: LineAddr) -> Option<(SpaceId, VirtAddr)> {
+        let name = self.name_of(address)?;
+        let has_it = |&space: &SpaceId| self.frame_at(space, name) == Some(Frame::of(address));
+        Some((self.spaces().filter(has_it).min_by_key(|space| space.0)?, name))
+    }
+
     pub fn is_in_use(&self, frame: Frame) -> bool {
         self.frames.get(frame).is_some()
     }

@@ -1,8 +1,7 @@
 //! The sections of `report.html`.
 
-use std::collections::BTreeMap;
-
-use super::{Report, bounds};
+use super::Report;
+use super::figures::amount;
 use crate::campaign::{Outcome, Tally, sites_under};
 use crate::report::chart::{self, Colour, Frame};
 use crate::report::page::{Block, Page};
@@ -10,8 +9,6 @@ use crate::report::table::Style::{Code, Number, Text};
 use crate::report::table::Table;
 use crate::scheme::Scheme;
 use crate::text::{grouped, quote};
-
-const FUNCTIONS_SHOWN: usize = 15;
 
 /// For each scheme. A browser would choke on many more.
 const ESCAPES_SHOWN: usize = 10_000;
@@ -25,35 +22,29 @@ fn outcome_series(outcomes: &[Outcome]) -> Vec<(String, Colour)> {
         chart::ORANGE,
         chart::CHARCOAL,
         chart::GREEN,
+        chart::SKY,
     ];
     outcomes.iter().map(|&outcome| (outcome.to_string(), colours[outcome as usize])).collect()
 }
 
-fn scheme_series(schemes: &[Scheme]) -> Vec<(String, Colour)> {
-    let colours = [
-        chart::BLUE,
-        chart::GREEN,
-        chart::VERMILION,
-        chart::ORANGE,
-        chart::PURPLE,
-        chart::SKY,
-        chart::CHARCOAL,
-    ];
-    schemes.iter().map(|&scheme| (scheme.to_string(), colours[scheme as usize % colours.len()])).collect()
+pub(super) fn scheme_series(schemes: &[Scheme]) -> Vec<(String, Colour)> {
+    let colour = |scheme: Scheme| chart::SERIES[scheme as usize % chart::SERIES.len()];
+    schemes.iter().map(|&scheme| (scheme.to_string(), colour(scheme))).collect()
 }
 
 impl Report<'_> {
-    pub fn html(&self) -> String {
+    pub(super) fn html(&self) -> String {
         let mut page = Page::new(format!("Fault injection: {}", self.plan().guest.command_line()));
         for warning in self.missing().into_iter().chain(self.caveats()) {
             page.push(Block::Warning(warning));
         }
-        page.push(Block::Table(self.by_scheme()));
-        page.push(Block::Paragraph(self.population().join(" ")));
+        self.add_vulnerability(&mut page);
+        self.add_events(&mut page);
+        self.add_places(&mut page);
+        self.add_quality(&mut page);
         self.add_outcomes(&mut page);
         self.add_coverage(&mut page);
         self.add_latency(&mut page);
-        self.add_functions(&mut page);
         self.add_escapes(&mut page);
         self.add_provenance(&mut page);
         self.add_plan(&mut page);
@@ -78,7 +69,9 @@ impl Report<'_> {
             };
             frame.stacked_bars(&rows, 100.0)
         };
-        page.push(Block::Heading("Outcomes by site".into()));
+        page.push(Block::Heading("Outcomes".into()));
+        page.push(Block::Table(self.by_scheme()));
+        page.push(Block::Paragraph(self.population().join(" ")));
         page.push(Block::Charts(plan.schemes.iter().map(chart).collect()));
         for &scheme in &plan.schemes {
             page.push(Block::Folded {
@@ -91,9 +84,8 @@ impl Report<'_> {
     fn add_coverage(&self, page: &mut Page) {
         let plan = self.plan();
         let coverage = |tally: Tally| {
-            tally
-                .escape_rate(plan.confidence)
-                .map(|rate| [rate.high, rate.estimate, rate.low].map(|rate| 100.0 * (1.0 - rate)))
+            plan.share(tally.escapes(), tally.landed())
+                .map(|rate| [rate.high, rate.value, rate.low].map(|rate| 100.0 * (1.0 - rate)))
         };
         let row = |name: String, tally: &dyn Fn(Scheme) -> Tally| {
             (name, plan.schemes.iter().map(|&scheme| coverage(tally(scheme))).collect::<Vec<_>>())
@@ -107,10 +99,11 @@ impl Report<'_> {
             .flat_map(|(_, row)| row.iter().flatten())
             .fold(99.0, |lowest, [low, ..]| low.min(lowest));
         let series = scheme_series(&plan.schemes);
-        let frame = Frame { title: "", axis: "% of faults masked or recovered", width: 800, series: &series };
+        let frame = Frame { title: "", axis: "% of faults that did not escape", width: 800, series: &series };
         page.push(Block::Heading("Coverage".into()));
         page.push(Block::Paragraph(
-            "Lines are exact (Clopper-Pearson) confidence intervals. Where nothing escaped, the line is a one-sided bound.".into(),
+            "Coverage describes a detector. It cannot compare programs or chips, since idle time and unused bits improve \
+             it. Lines are exact (Clopper-Pearson) confidence intervals.".into(),
         ));
         page.push(Block::Charts(vec![frame.intervals(&rows, lowest.floor()..100.0)]));
     }
@@ -149,34 +142,33 @@ impl Report<'_> {
         page.push(Block::Table(table));
     }
 
-    fn add_functions(&self, page: &mut Page) {
-        let mut by_function: BTreeMap<&str, Tally> = BTreeMap::new();
-        for trial in self.under(Scheme::None) {
-            trial.function.iter().for_each(|function| by_function.entry(function).or_default().add(trial));
-        }
-        let mut ranked: Vec<_> = by_function.into_iter().filter(|(_, tally)| tally.escapes() != 0).collect();
-        ranked.sort_by_key(|(_, tally)| std::cmp::Reverse(tally.escapes()));
-        ranked.truncate(FUNCTIONS_SHOWN);
-        page.push(Block::Heading("Most vulnerable functions".into()));
-        let Some(&(_, worst)) = ranked.first() else {
-            return page.push(Block::Paragraph(
-                "No fault in a core escaped under the scheme none, or none was tried.".into(),
-            ));
+    fn add_quality(&self, page: &mut Page) {
+        let sorted = |&scheme: &Scheme| {
+            let mut figures: Vec<f64> = self.under(scheme).filter_map(|trial| trial.quality).collect();
+            figures.sort_by(f64::total_cmp);
+            (!figures.is_empty()).then_some((scheme, figures))
         };
-        let kinds = [Outcome::Sdc, Outcome::Crash, Outcome::Hang];
-        let mut table =
-            Table::new([("function", Text), ("faults", Number), ("escapes", Number), ("escape rate", Text)]);
-        let mut rows = Vec::new();
-        for (function, tally) in ranked {
-            let rate = tally.escape_rate(self.plan().confidence).map(bounds).unwrap_or_default();
-            table.push([function.to_owned(), grouped(tally.landed()), grouped(tally.escapes()), rate]);
-            rows.push((function.to_owned(), kinds.map(|outcome| tally.count(outcome) as f64).to_vec()));
+        let (schemes, figures): (Vec<_>, Vec<_>) = self.plan().schemes.iter().filter_map(sorted).unzip();
+        if schemes.is_empty() {
+            return;
         }
-        let frame = Frame { title: "", axis: "escapes", width: 800, series: &outcome_series(&kinds) };
+        let columns = ["judged", "accepted", "least", "median", "greatest"].map(|heading| (heading, Number));
+        let mut table = Table::new([("scheme", Text)].into_iter().chain(columns));
+        for (&scheme, sorted) in schemes.iter().zip(&figures) {
+            let accepted =
+                self.under(scheme).filter(|trial| trial.quality.is_some() && trial.detail.is_none());
+            let counts = [sorted.len(), accepted.count()].map(|count| grouped(count as u64));
+            let ranks = [0, sorted.len() / 2, sorted.len() - 1].map(|rank| amount(sorted[rank]));
+            table.push([scheme.to_string()].into_iter().chain(counts).chain(ranks));
+        }
+        let series = scheme_series(&schemes);
+        let frame =
+            Frame { title: "", axis: "% of the results that were judged", width: 800, series: &series };
+        page.push(Block::Heading("Quality".into()));
         page.push(Block::Paragraph(
-            "Faults in a core with no protection, by the function that the core was running.".into(),
+            "The judge's figure for each result that differed from the golden run's, from the least to the greatest.".into(),
         ));
-        page.push(Block::Charts(vec![frame.stacked_bars(&rows, worst.escapes().max(5) as f64)]));
+        page.push(Block::Charts(vec![frame.ranked(&figures)]));
         page.push(Block::Table(table));
     }
 
@@ -226,6 +218,10 @@ impl Report<'_> {
         allowed.extend(comparison.ignore_files.iter().map(|file| format!("--ignore-file {}", quote(file))));
         allowed.extend(comparison.unordered.then(|| "--unordered".to_owned()));
         allowed.extend(comparison.tolerance.map(|tolerance| format!("--tolerance {tolerance:e}")));
+        allowed.extend(comparison.check.iter().map(|command| format!("--check {}", quote(command))));
+        allowed.extend(
+            comparison.has_own_judge.then(|| "a judge of the program that ran the campaign".to_owned()),
+        );
         let how = if allowed.is_empty() {
             "byte for byte".to_owned()
         } else {

@@ -1,22 +1,48 @@
-//! A campaign's report: a summary for the terminal, `trials.csv` and `report.html`.
+//! A campaign's report: a summary for the terminal, `trials.csv`, `summary.json` and `report.html`.
 
+mod figures;
 mod html;
+mod places;
 mod provenance;
+mod side_by_side;
+mod vulnerability;
+
+use std::path::PathBuf;
+
+use figures::{bounded, percent};
+pub use side_by_side::SideBySide;
 
 use super::spreadsheet::Sheet;
 use super::table::{Style, Table};
 use crate::batch::Shard;
-use crate::campaign::{Folder, Interval, Plan, Results, Tally, Trial, Weighting, sites_under};
-use crate::fault::Site;
+use crate::campaign::{
+    Enumeration, Folder, Plan, Results, Scope, Summary, Tally, Trial, Weighting, sites_under,
+};
+use crate::fault::{FaultModel, Site};
+use crate::machine::Error;
 use crate::scheme::Scheme;
 use crate::text::{grouped, quote};
 
 pub struct Report<'a> {
-    pub folder: &'a Folder,
-    pub results: &'a Results,
+    folder: &'a Folder,
+    results: &'a Results,
+    pub summary: Summary,
 }
 
-impl Report<'_> {
+impl<'a> Report<'a> {
+    /// With the plan's raw rate, unless `fit_per_mbit` gives another.
+    pub fn new(folder: &'a Folder, results: &'a Results, fit_per_mbit: Option<f64>) -> Report<'a> {
+        Report { folder, results, summary: Summary::new(folder, results, fit_per_mbit) }
+    }
+
+    /// Writes its files, and returns the page's path.
+    pub fn publish(&self) -> Result<PathBuf, Error> {
+        let json = serde_json::to_string_pretty(&self.summary).expect("a summary's keys are text") + "\n";
+        self.folder.publish("trials.csv", &self.csv())?;
+        self.folder.publish("summary.json", json.as_bytes())?;
+        self.folder.publish("report.html", self.html().as_bytes())
+    }
+
     fn plan(&self) -> &Plan {
         self.folder.plan()
     }
@@ -30,7 +56,7 @@ impl Report<'_> {
     }
 
     /// For the terminal.
-    pub fn summary(&self) -> String {
+    pub fn text(&self) -> String {
         let schemes = &self.plan().schemes;
         let columns = schemes.iter().map(|scheme| (scheme.to_string(), Style::Number));
         let mut by_site =
@@ -42,8 +68,13 @@ impl Report<'_> {
             };
             by_site.push([site.to_string()].into_iter().chain(schemes.iter().map(cell)));
         }
-        let sentences = [self.population(), self.provenance()].concat();
-        format!("{by_site}\n{}\n{}\n", self.by_scheme(), sentences.join("\n"))
+        let mut parts = Vec::new();
+        if self.is_measured() {
+            parts.extend([self.totals().to_string(), self.definitions().join("\n") + "\n"]);
+        }
+        parts.extend(self.worst_places().iter().chain([&by_site, &self.by_scheme()]).map(Table::to_string));
+        parts.push([self.population(), self.provenance()].concat().join("\n") + "\n");
+        parts.join("\n")
     }
 
     fn by_scheme(&self) -> Table {
@@ -58,31 +89,29 @@ impl Report<'_> {
     }
 
     fn outcomes(&self, heading: &str, rows: impl Iterator<Item = (String, Tally)>) -> Table {
-        let (confidence, outcomes) = (self.plan().confidence, self.plan().outcomes());
-        let counts = ["trials".to_owned(), "never landed".to_owned()]
+        let (plan, outcomes) = (self.plan(), self.plan().outcomes());
+        let (tried, rate) = match plan.scope.exhaustive {
+            Some(_) => ("faults", "escape rate".to_owned()),
+            None => {
+                ("trials", format!("escape rate, at {} confidence", figures::confidence(plan.confidence)))
+            }
+        };
+        let counts = [tried.to_owned(), "never landed".to_owned()]
             .into_iter()
             .chain(outcomes.iter().map(ToString::to_string));
         let mut table = Table::new(
             [(heading.to_owned(), Style::Text)]
                 .into_iter()
                 .chain(counts.chain(["coverage".to_owned()]).map(|heading| (heading, Style::Number)))
-                .chain([(
-                    format!("escape rate, at {}% confidence", (confidence * 1e8).round() / 1e6),
-                    Style::Text,
-                )]),
+                .chain([(rate, Style::Text)]),
         );
         for (name, tally) in rows {
-            let counts = [tally.landed() + tally.unlanded, tally.unlanded]
+            let counts = [tally.faults(), tally.unlanded]
                 .into_iter()
                 .chain(outcomes.iter().map(|&outcome| tally.count(outcome)));
-            let rate = tally.escape_rate(confidence);
-            let rates = [rate.map(|rate| percent(1.0 - rate.estimate)), rate.map(bounds)];
-            table.push(
-                [name]
-                    .into_iter()
-                    .chain(counts.map(grouped))
-                    .chain(rates.map(|rate| rate.unwrap_or("-".into()))),
-            );
+            let rate = plan.share(tally.escapes(), tally.landed());
+            let rates = [rate.map_or("-".into(), |rate| percent(1.0 - rate.value)), bounded(rate, percent)];
+            table.push([name].into_iter().chain(counts.map(grouped)).chain(rates));
         }
         table
     }
@@ -90,27 +119,42 @@ impl Report<'_> {
     /// What the figures describe, a sentence a line.
     fn population(&self) -> Vec<String> {
         let scope = &self.plan().scope;
-        let site = match scope.weighting {
-            Weighting::Even => {
+        let site = match (scope.exhaustive, scope.weighting) {
+            (Some(Enumeration::EachClass), _) => {
+                "Each trial counts for all the faults that the same read would see first."
+            }
+            (Some(Enumeration::EachFault), _) => "Each fault has a trial of its own.",
+            (None, Weighting::Even) => {
                 "Each site is drawn equally often, so totals are a mean over sites, not a chip's failure rate."
             }
-            Weighting::Bits => {
+            (None, Weighting::Bits) => {
                 "Sites are drawn by their bits in use, so totals describe an upset of a random bit in use."
             }
         };
-        let time = match &scope.function {
-            Some(function) => format!("a random instruction of {function}"),
-            None => "a random cycle of a random group's run".to_owned(),
+        let time = match (&scope.function, scope.exhaustive) {
+            (Some(function), Some(_)) => format!("each instruction of {function}"),
+            (None, Some(_)) => "each instruction".to_owned(),
+            (Some(function), None) => format!("a random instruction of {function}"),
+            (None, None) => "a random cycle of a random group's run".to_owned(),
         };
         let window = scope.cycles.as_ref().map(|cycles| match cycles.end {
             u64::MAX => format!(", from cycle {} on", grouped(cycles.start)),
             end => format!(", between cycles {} and {}", grouped(cycles.start), grouped(end)),
         });
-        vec![
-            format!("A trial has one fault, at {time}{}, in something then in use.", window.unwrap_or_default()),
+        let mut sentences = vec![
+            format!("A trial has {}, at {time}{}, in something then in use.", faults(scope), window.unwrap_or_default()),
             site.to_owned(),
             "Coverage is the share of the faults that landed which were masked or recovered; the rest escaped.".to_owned(),
-        ]
+        ];
+        if !self.plan().comparison.detected_status.is_empty() {
+            sentences.push("A fault that the guest detected did not escape, but is a DUE.".to_owned());
+        }
+        if !scope.is_measurable() {
+            sentences.push(
+                "AVF and failing bit-cycles are defined for single flips, so there are none here.".to_owned(),
+            );
+        }
+        sentences
     }
 
     /// What is still to be run, and how to run it.
@@ -141,7 +185,7 @@ impl Report<'_> {
         })
     }
 
-    pub fn csv(&self) -> Vec<u8> {
+    fn csv(&self) -> Vec<u8> {
         fn optional(value: &Option<impl ToString>) -> String {
             value.as_ref().map(ToString::to_string).unwrap_or_default()
         }
@@ -160,6 +204,10 @@ impl Report<'_> {
             "command",
             "ended_by",
             "process",
+            "source",
+            "variable",
+            "quality",
+            "weight",
         ]);
         for trial in &self.results.trials {
             sheet.push([
@@ -177,22 +225,22 @@ impl Report<'_> {
                 self.folder.reproducer(trial),
                 provenance::ended_by(trial),
                 optional(&trial.process),
+                optional(&trial.source),
+                optional(&trial.variable),
+                optional(&trial.quality),
+                trial.faults().to_string(),
             ]);
         }
         sheet.into_bytes()
     }
 }
 
-/// With enough digits that only none is 0% and only all is 100%.
-fn percent(share: f64) -> String {
-    let nearest_end = 100.0 * share.min(1.0 - share);
-    let digits = if nearest_end > 0.0 { (1.0 - nearest_end.log10().floor()).max(1.0) as usize } else { 0 };
-    format!("{:.digits$}%", 100.0 * share)
-}
-
-fn bounds(rate: Interval) -> String {
-    match rate.estimate {
-        0.0 => format!("at most {}", percent(rate.high)),
-        _ => format!("{} ({} to {})", percent(rate.estimate), percent(rate.low), percent(rate.high)),
-    }
+/// As in "2 faults (model stuck-1, 4 bits)".
+fn faults(scope: &Scope) -> String {
+    let mut kind: Vec<String> = Vec::new();
+    kind.extend((scope.model != FaultModel::Flip).then(|| format!("model {}", scope.model)));
+    kind.extend(scope.duration.map(|cycles| format!("for {} cycles", grouped(cycles))));
+    kind.extend(scope.burst.map(|bits| format!("{bits} adjacent bits")));
+    let count = if scope.faults == 1 { "one fault".to_owned() } else { format!("{} faults", scope.faults) };
+    if kind.is_empty() { count } else { format!("{count} ({})", kind.join(", ")) }
 }

@@ -4,30 +4,12 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use regex_lite::Regex;
-use serde::{Deserialize, Serialize};
 
-use crate::linux::Captured;
+use super::{Comparison, Output};
 use crate::machine::Error;
 
 /// Lines that sorting leaves unpaired are matched each against each, if there are no more than this.
 const SEARCH_LIMIT: usize = 1000;
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Comparison {
-    /// Patterns of lines to leave out.
-    pub ignore: Vec<String>,
-    /// Patterns of the paths of files to leave out.
-    pub ignore_files: Vec<String>,
-    pub unordered: bool,
-    /// Relative, and absolute for numbers below one.
-    pub tolerance: Option<f64>,
-}
-
-/// What a guest that exited has left behind.
-pub struct Output {
-    pub status: u8,
-    pub captured: Captured,
-}
 
 pub enum Difference<'a> {
     Status(u8, u8),
@@ -49,7 +31,7 @@ pub struct Comparer {
 }
 
 impl Comparison {
-    pub fn compile(&self) -> Result<Comparer, Error> {
+    pub(super) fn compile(&self) -> Result<Comparer, Error> {
         let compile = |pattern: &String| {
             Regex::new(pattern).map_err(|error| {
                 let remedy = "put \\ before any of .+*?()[]{}|^$ that stands for itself";

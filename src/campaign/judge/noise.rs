@@ -5,9 +5,9 @@
 
 use std::fmt::Write;
 
-use super::compare::{Difference, Line, Output, lines_only_in};
-
-use super::{Comparison, Plan};
+use super::compare::{Difference, Line, lines_only_in};
+use super::{Comparison, Output};
+use crate::campaign::Plan;
 use crate::machine::Error;
 use crate::text::quote;
 
