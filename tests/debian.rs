@@ -191,3 +191,31 @@ with multiprocessing.Pool(2) as pool:
 "#;
     PYTHON.matches_host(&["-I", "-S", "-B", "-c", program], &[]);
 }
+
+/// The host's builds would describe the host.
+#[test]
+fn lscpu_and_lstopo_show_the_configured_machine() {
+    let describe = |path: &str, args: &[&str]| {
+        Case::new(sysroot().join(path))
+            .options([Path::new("-L"), &sysroot()])
+            .options(["--cores", "2", "--set", "l1d.size=16KB", "--set", "l2.size=2MB", "--set", "l2.ways=8"])
+            .options(["--set", "line=64"])
+            .args(args)
+    };
+    describe("usr/bin/lscpu", &["--caches=NAME,ONE-SIZE,ALL-SIZE,WAYS,COHERENCY-SIZE"]).prints(
+        "NAME ONE-SIZE ALL-SIZE WAYS COHERENCY-SIZE\n\
+         L1d       16K      32K    4             64\n\
+         L1i       64K     128K    4             64\n\
+         L2         2M       2M    8             64\n",
+    );
+    describe("usr/bin/lscpu", &["--extended=CPU,CORE,SOCKET,CACHE"])
+        .prints("CPU CORE SOCKET L1d:L1i:L2\n  0    0      0 0:0:0\n  1    1      0 1:1:0\n");
+    describe("usr/bin/lstopo-no-graphics", &[]).prints(
+        "Machine (4096MB total) + Package L#0
+  NUMANode L#0 (P#0 4096MB)
+  L2 L#0 (2048KB)
+    L1d L#0 (16KB) + L1i L#0 (64KB) + Core L#0 + PU L#0 (P#0)
+    L1d L#1 (16KB) + L1i L#1 (64KB) + Core L#1 + PU L#1 (P#1)
+",
+    );
+}

@@ -34,3 +34,16 @@ fn openmp_loops() {
 fn openmp_tasks() {
     matches_qemu_however_linked("openmp_tasks");
 }
+
+/// QEMU shows the host's cores.
+#[test]
+fn openmp_places() {
+    for (kind, expected) in [
+        ("cores", "8 places, 1 processors in each\n"),
+        ("sockets", "1 places, 8 processors in each\n"),
+        ("ll_caches", "1 places, 8 processors in each\n"),
+    ] {
+        let case = Case::new(guest_with("tests/languages/openmp_places", &[]));
+        case.options(["-E", &format!("OMP_PLACES={kind}")]).prints(expected);
+    }
+}

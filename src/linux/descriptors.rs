@@ -13,6 +13,7 @@ use super::errno::Errno;
 use super::host::{Arrival, DirectoryEntry, FileHandle, FileId, Host, StreamHandle};
 use super::ids::{Channel, Pid, WaitKey};
 use super::pool::{Pool, Share};
+use super::pseudo_files::GeneratedFile;
 use super::signal::SignalSet;
 use crate::memory::PAGE_SIZE;
 use crate::units::SpaceId;
@@ -143,7 +144,7 @@ pub enum Object {
     /// Opened with `O_PATH`.
     Location(Arc<Path>),
     /// A file of `/proc` or `/sys`, as it was when opened.
-    Generated(Arc<[u8]>),
+    Generated(GeneratedFile),
     Device(Device),
     Stream(HostStream),
     Pipe(Channel),

@@ -24,11 +24,11 @@ use super::sockets::Sockets;
 use super::syscall::Syscall;
 use super::thread::{Thread, name_after};
 use super::timers::Timers;
-use super::{Effects, Host, LoadError, Port, Termination};
+use super::{Effects, Hardware, Host, LoadError, Port, Termination};
 use crate::units::{CoreId, Cycle, SpaceId};
 
 /// Ids are reused from here, well below the flag bits of a futex word.
-const ID_LIMIT: Tid = 1 << 22;
+pub const ID_LIMIT: Tid = 1 << 22;
 
 /// Cycles between the steps of a write-back that no call is making.
 const WRITE_BACK_PAUSE: u64 = 10_000;
@@ -36,6 +36,7 @@ const WRITE_BACK_PAUSE: u64 = 10_000;
 #[derive(Clone, Debug)]
 pub struct Parameters {
     pub cores: usize,
+    pub hardware: Hardware,
     /// In hertz.
     pub frequency: u64,
     pub seed: u64,

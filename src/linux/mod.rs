@@ -8,6 +8,7 @@
 mod buffers;
 mod calls;
 mod clock;
+mod description;
 mod descriptors;
 mod entry;
 mod errno;
@@ -39,6 +40,7 @@ mod timers;
 mod traces;
 
 pub use calls::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE};
+pub use description::Hardware;
 pub use exit::{Crash, Termination};
 pub use host::{Captured, Effects, Host, HostError};
 pub use kernel::{Kernel, Parameters, Status, ThreadView};

@@ -65,6 +65,7 @@ impl Machine {
         let settings = &job.settings;
         let parameters = Parameters {
             cores: job.cores,
+            hardware: crate::linux::Hardware::of(settings),
             frequency: settings.frequency,
             seed: job.seed,
             time_slice: settings.time_slice,

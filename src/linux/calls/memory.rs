@@ -14,7 +14,7 @@ use crate::linux::process::RLIMIT_AS;
 use crate::memory::{ADDRESS_LIMIT, FileSource, MapChange, Mapping, Permissions, Window};
 use crate::units::{SpaceId, VirtAddr};
 
-const MAPPING_LIMIT: usize = 65530;
+pub const MAPPING_LIMIT: usize = 65530;
 
 const PROT_WRITE: u64 = 2;
 /// Read, write, execute, `PROT_SEM` and `PROT_GROWSDOWN`.

@@ -27,6 +27,7 @@ mod transfer;
 mod wait;
 
 use self::fork::AS_FORK;
+pub use self::memory::MAPPING_LIMIT;
 use self::paths::{AT_FDCWD, AT_REMOVEDIR, AT_SYMLINK_NOFOLLOW};
 pub use self::threads::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE};
 use reptfd_isa::gpr::{A0, V0};

@@ -104,7 +104,7 @@ impl Entry<'_> {
             Place::GeneratedLink(_) => Err(Errno::ELOOP.into()),
             _ if writes(flags) => Err(Errno::EACCES.into()),
             Place::Generated(_) if flags & O_DIRECTORY != 0 => Err(Errno::ENOTDIR.into()),
-            Place::Generated(contents) => self.install(Object::Generated(contents.into()), flags),
+            Place::Generated(file) => self.install(Object::Generated(file), flags),
             Place::GeneratedDirectory(path, _) => {
                 self.install(Object::Directory { path: path.into(), listing: None }, flags)
             }

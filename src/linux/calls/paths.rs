@@ -8,7 +8,7 @@ use crate::linux::descriptors::Fd;
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
 use crate::linux::host::{DirectoryEntry, FileType, PATH_MAX, X_OK};
-use crate::linux::pseudo_files::PseudoFile;
+use crate::linux::pseudo_files::{GeneratedFile, PseudoFile, inode_of, listing};
 use crate::linux::sysroot;
 use crate::units::VirtAddr;
 
@@ -28,7 +28,7 @@ pub enum Place {
     /// A name in the guest's own `/dev/shm`, which may be unused.
     Shared(OsString),
     Descriptor(Fd),
-    Generated(Vec<u8>),
+    Generated(GeneratedFile),
     GeneratedDirectory(PathBuf, Vec<DirectoryEntry>),
     GeneratedLink(PathBuf),
 }
@@ -88,10 +88,15 @@ impl Entry<'_> {
     }
 
     pub(super) fn place_of(&self, path: PathBuf, follow: bool) -> Result<Place, Errno> {
+        let path = self.without_detours(path)?;
         Ok(match self.pseudo_file(&path)? {
             None => self.shared_name(&path).map_or(Place::Host(path), Place::Shared),
-            Some(PseudoFile::Contents(contents)) => Place::Generated(contents),
-            Some(PseudoFile::Directory(listing)) => Place::GeneratedDirectory(path, listing),
+            Some(PseudoFile::Contents(contents)) => {
+                Place::Generated(GeneratedFile { inode: inode_of(&path), contents: contents.into() })
+            }
+            Some(PseudoFile::Directory(names)) => {
+                Place::GeneratedDirectory(path.components().collect(), listing(&path, names))
+            }
             Some(PseudoFile::Link(target)) if follow => self.place_of(target, false)?,
             Some(PseudoFile::Link(target)) => Place::GeneratedLink(target),
             Some(PseudoFile::Descriptor(fd)) if follow => Place::Descriptor(fd),
@@ -107,10 +112,25 @@ impl Entry<'_> {
     }
 
     fn enter_directory(&mut self, path: &Path) -> CallResult {
-        let files = self.host.files();
-        require(files.metadata(path, true)?.file_type() == FileType::Directory, Errno::ENOTDIR)?;
-        files.check_access(path, X_OK)?;
-        self.surroundings_mut().directory = files.canonical(path)?.into();
+        let on_host = |path: &Path| {
+            let files = self.host.files();
+            require(files.metadata(path, true)?.file_type() == FileType::Directory, Errno::ENOTDIR)?;
+            files.check_access(path, X_OK)?;
+            files.canonical(path)
+        };
+        let mut place = self.place_of(path.to_owned(), true)?;
+        if let Place::Descriptor(fd) = place {
+            place = self.place_of(self.file(fd)?.path().ok_or(Errno::ENOTDIR)?.to_path_buf(), false)?;
+        }
+        let directory = match place {
+            Place::Host(path) => on_host(&path)?,
+            Place::GeneratedDirectory(path, _) => path,
+            Place::Shared(name) => {
+                return Err(self.find_shared(&name).err().unwrap_or(Errno::ENOTDIR).into());
+            }
+            _ => return Err(Errno::ENOTDIR.into()),
+        };
+        self.surroundings_mut().directory = directory.into();
         Ok(0)
     }
 

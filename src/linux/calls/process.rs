@@ -4,15 +4,13 @@ use rand_chacha::rand_core::RngCore;
 
 use crate::linux::buffers::Buffers;
 use crate::linux::clock::{Clock, SECOND, TICK, timeval};
+use crate::linux::description::SystemNames;
 use crate::linux::descriptors::Device;
 use crate::linux::entry::{CallResult, Entry, STEP};
 use crate::linux::errno::{Errno, require};
 use crate::linux::process::{RLIMIT_CPU, RLIMIT_STACK, Usage};
 use crate::linux::record::Record;
 use crate::units::VirtAddr;
-
-/// System, node, release, version, machine and domain.
-const SYSTEM_NAMES: [&str; 6] = ["Linux", "reptfd", "6.1.0", "#1 SMP", "mips64", "(none)"];
 
 const RUSAGE_SELF: i32 = 0;
 const RUSAGE_CHILDREN: i32 = -1;
@@ -33,7 +31,9 @@ impl Entry<'_> {
     }
 
     pub(super) fn uname(&mut self, address: VirtAddr) -> CallResult {
-        let fields = SYSTEM_NAMES.map(|name| Record::default().bytes(name.as_bytes()).pad_to(65).0);
+        let SystemNames { system, node, release, version, machine, domain } = self.system_names();
+        let fields = [system, node, release, version, machine, domain]
+            .map(|name| Record::default().bytes(name.as_bytes()).pad_to(65).0);
         self.write_bytes(address, &fields.concat())?;
         Ok(0)
     }

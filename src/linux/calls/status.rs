@@ -18,6 +18,7 @@ use crate::linux::errno::{Errno, require};
 use crate::linux::host::{
     DirectoryEntry, FileId, FileType, Metadata, R_OK, StreamHandle, Timestamp, W_OK, X_OK,
 };
+use crate::linux::pseudo_files::inode_of;
 use crate::linux::record::Record;
 use crate::units::VirtAddr;
 
@@ -108,7 +109,7 @@ impl Entry<'_> {
                 // Followed, a path in `/dev/fd` could lead back to this descriptor.
                 self.place_metadata(self.place_of(path.to_path_buf(), false)?, false)?
             }
-            Object::Generated(_) => invent(FileType::Regular, 0o444),
+            Object::Generated(file) => self.invented_metadata(FileType::Regular, 0o444, file.inode),
             Object::Device(device) => {
                 let special =
                     DEVICES.iter().find(|(_, known)| known == device).map_or(0, |&(number, _)| number);
@@ -125,14 +126,14 @@ impl Entry<'_> {
 
     fn place_metadata(&self, place: Place, follow: bool) -> Result<Metadata, Errno> {
         let invent =
-            |file_type, permissions| self.invented_metadata(file_type, permissions, u64::from(u32::MAX));
+            |file_type, permissions, inode| Ok(self.invented_metadata(file_type, permissions, inode));
         match place {
             Place::Host(path) => Ok(self.kernel.held.amend(self.host.metadata(&path, follow)?)),
             Place::Shared(name) => self.describe(&RegularFile::Memory(self.find_shared(&name)?)),
             Place::Descriptor(fd) => self.descriptor_metadata(fd),
-            Place::Generated(_) => Ok(invent(FileType::Regular, 0o444)),
-            Place::GeneratedDirectory(..) => Ok(invent(FileType::Directory, 0o555)),
-            Place::GeneratedLink(_) => Ok(invent(FileType::Link, 0o777)),
+            Place::Generated(file) => invent(FileType::Regular, 0o444, file.inode),
+            Place::GeneratedDirectory(path, _) => invent(FileType::Directory, 0o555, inode_of(&path)),
+            Place::GeneratedLink(_) => invent(FileType::Link, 0o777, u32::MAX.into()),
         }
     }
 

@@ -12,6 +12,7 @@ use crate::linux::errno::{Errno, require};
 use crate::linux::host::{Effect, FileType, OpenMode, StreamHandle};
 use crate::linux::ids::WaitKey;
 use crate::linux::process::RLIMIT_FSIZE;
+use crate::linux::pseudo_files::GeneratedFile;
 use crate::linux::signal::Signal;
 use crate::linux::thread::{OnSignal, Wait};
 use crate::units::VirtAddr;
@@ -124,7 +125,7 @@ impl Entry<'_> {
         require(offset as i64 >= 0, Errno::EINVAL)?;
         let bytes: Vec<u8> = match open.object {
             Object::File(ref file) => return self.read_regular(fd, &file.clone(), buffers, position),
-            Object::Generated(ref contents) => {
+            Object::Generated(GeneratedFile { ref contents, .. }) => {
                 contents.iter().copied().skip(offset as usize).take(self.room_in(buffers)? as usize).collect()
             }
             Object::Directory { .. } | Object::Location(_) => return Err(Errno::EISDIR.into()),
@@ -248,7 +249,7 @@ impl Entry<'_> {
         let current = open.offset;
         let size = match &open.object {
             Object::File(file) => self.describe(file)?.size,
-            Object::Generated(contents) => contents.len() as u64,
+            Object::Generated(file) => file.contents.len() as u64,
             Object::Directory { path, .. } => {
                 if (distance, whence) == (0, SEEK_SET) {
                     self.file_mut(fd)?.object = Object::Directory { path: path.clone(), listing: None };

@@ -104,6 +104,8 @@ pub struct Host {
     /// The effects it is given have been carried out already.
     repeats: bool,
     pub status_line: StatusLine,
+    /// What the user has asked `uname` to say, in place of the usual release.
+    pub kernel_release: Option<String>,
 }
 
 impl Default for Host {
@@ -142,6 +144,7 @@ impl Host {
     fn copy(&self) -> Host {
         Host {
             world: self.world.clone(),
+            kernel_release: self.kernel_release.clone(),
             directory: self.directory.clone(),
             seekable_stdin: self.seekable_stdin.clone(),
             broken: self.broken.clone(),
@@ -181,6 +184,7 @@ impl Host {
             pages: Mutex::default(),
             repeats: false,
             status_line: StatusLine::default(),
+            kernel_release: None,
         }
     }
 

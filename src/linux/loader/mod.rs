@@ -20,6 +20,7 @@ pub use self::error::LoadError;
 use self::error::{MISPLACED_SEGMENT, Problem};
 pub use self::file::ProgramFile;
 use super::clock::{SECOND, TICK};
+use super::description::hardware_capabilities;
 use super::entry::Entry;
 use super::held::Held;
 use super::process::Program;
@@ -42,9 +43,6 @@ const STACK_GAP: u64 = 128 << 20;
 const PIE_BASE: u64 = 0xaa_aaaa_0000;
 /// MIPS linkers align segments to this, the largest page size.
 const SEGMENT_ALIGNMENT: u64 = 0x1_0000;
-
-/// Loongson's MMI, EXT and EXT2.
-const HARDWARE_CAPABILITIES: u64 = 0b111 << 11;
 
 /// What to run.
 #[derive(Clone, Debug)]
@@ -169,7 +167,7 @@ impl Loader<'_> {
         let (headers, header_count) = program.program_headers();
         let identity = host.identity();
         let facts = [
-            (AT_HWCAP, HARDWARE_CAPABILITIES),
+            (AT_HWCAP, hardware_capabilities()),
             (AT_PAGESZ, parameters.page_size),
             (AT_CLKTCK, SECOND / TICK),
             (AT_PHDR, bias + headers),

@@ -1,22 +1,35 @@
-//! The parts of `/proc`, `/sys` and `/dev` that must describe the guest and not the emulator.
+//! `/proc`, `/sys` and the parts of `/dev` that must describe the guest and not the emulator.
+//!
+//! All of `/proc` and `/sys` is generated: what is missing here does not exist, whatever the host has.
 
 mod process;
+mod sysfs;
+mod system;
 
-use std::fmt::Write;
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
 
-use super::clock::{Clock, SECOND};
 use super::descriptors::Fd;
 use super::entry::Entry;
 use super::errno::Errno;
-use super::host::{DirectoryEntry, FileType};
+use super::host::{DirectoryEntry, FileType, LINK_LIMIT};
 use super::ids::Tid;
+
+const ROOTS: [&str; 2] = ["proc", "sys"];
 
 pub enum PseudoFile {
     Contents(Vec<u8>),
-    Directory(Vec<DirectoryEntry>),
+    /// The names in it.
+    Directory(Vec<String>),
     Link(PathBuf),
     Descriptor(Fd),
+}
+
+/// A regular file, as it was when its path was looked up.
+#[derive(Clone, Debug)]
+pub struct GeneratedFile {
+    pub inode: u64,
+    pub contents: Arc<[u8]>,
 }
 
 fn text(contents: impl Into<String>) -> PseudoFile {
@@ -24,17 +37,100 @@ fn text(contents: impl Into<String>) -> PseudoFile {
 }
 
 fn directory(names: impl IntoIterator<Item = impl ToString>) -> PseudoFile {
-    let names =
-        [".".to_owned(), "..".to_owned()].into_iter().chain(names.into_iter().map(|name| name.to_string()));
-    let entry = |(name, inode): (String, u64)| DirectoryEntry {
+    PseudoFile::Directory(names.into_iter().map(|name| name.to_string()).collect())
+}
+
+/// A directory of `files` of one line each, and of `others`; or the one of those files that `steps` names.
+fn attributes(steps: &[&str], files: &[(&str, String)], others: &[String]) -> Result<PseudoFile, Errno> {
+    if steps.is_empty() {
+        return Ok(directory(files.iter().map(|&(name, _)| name).chain(others.iter().map(String::as_str))));
+    }
+    let (_, line) = files.iter().find(|&&(name, _)| steps == [name]).ok_or(Errno::ENOENT)?;
+    Ok(text(format!("{line}\n")))
+}
+
+/// A set of cores as Linux lists it: `0-2,5`.
+fn core_list(mut cores: u32) -> String {
+    let mut ranges = Vec::new();
+    while cores != 0 {
+        let first = cores.trailing_zeros();
+        let last = first + (cores >> first).trailing_ones() - 1;
+        ranges.push(if first == last { first.to_string() } else { format!("{first}-{last}") });
+        cores &= !1 << last;
+    }
+    ranges.join(",")
+}
+
+/// Each path has its own, or programs that walk a tree would take it for a loop.
+pub fn inode_of(path: &Path) -> u64 {
+    let plain: PathBuf = path.components().collect();
+    // Above the numbers that pipes and sockets get.
+    xxhash_rust::xxh3::xxh3_64(plain.as_os_str().as_encoded_bytes()) >> 16 | 1 << 48
+}
+
+pub fn listing(path: &Path, names: Vec<String>) -> Vec<DirectoryEntry> {
+    let entry = |name: &str, path: &Path| DirectoryEntry {
         name: name.into(),
-        inode,
+        inode: inode_of(path),
         file_type: FileType::Unknown,
     };
-    PseudoFile::Directory(names.zip(1..).map(entry).collect())
+    let mut entries = vec![entry(".", path), entry("..", path.parent().unwrap_or(path))];
+    entries.extend(names.iter().map(|name| entry(name, &path.join(name))));
+    entries
+}
+
+fn is_root(step: Component<'_>) -> bool {
+    ROOTS.iter().any(|&root| step.as_os_str() == root)
+}
+
+fn is_generated(path: &Path) -> bool {
+    path.components().nth(1).is_some_and(is_root)
 }
 
 impl Entry<'_> {
+    /// Resolves each `..` and link on the way into `/proc` or `/sys`, in them, and out of them.
+    pub fn without_detours(&self, mut path: PathBuf) -> Result<PathBuf, Errno> {
+        if !path.components().any(is_root) {
+            return Ok(path);
+        }
+        for _ in 0..=LINK_LIMIT {
+            match self.past_first_detour(&path)? {
+                Some(straighter) => path = straighter,
+                None => return Ok(path),
+            }
+        }
+        Err(Errno::ELOOP)
+    }
+
+    fn past_first_detour(&self, path: &Path) -> Result<Option<PathBuf>, Errno> {
+        let (mut steps, mut walked, mut has_climbed) = (path.components(), PathBuf::new(), false);
+        while let Some(step) = steps.next() {
+            let was_generated = is_generated(&walked);
+            if step == Component::ParentDir {
+                walked.pop();
+                has_climbed = true;
+            } else {
+                walked.push(step);
+            }
+            let rest = steps.as_path();
+            if has_climbed && (was_generated || is_generated(&walked)) {
+                return Ok(Some(walked.join(rest)));
+            }
+            if !is_generated(&walked) || rest.as_os_str().is_empty() {
+                continue;
+            }
+            match self.pseudo_file(&walked)? {
+                Some(PseudoFile::Link(target)) => return Ok(Some(target.join(rest))),
+                Some(PseudoFile::Descriptor(fd)) => {
+                    return Ok(Some(self.file(fd)?.path().ok_or(Errno::ENOTDIR)?.join(rest)));
+                }
+                Some(PseudoFile::Contents(_)) => return Err(Errno::ENOTDIR),
+                Some(PseudoFile::Directory(_)) | None => {}
+            }
+        }
+        Ok(None)
+    }
+
     /// `None` leaves the absolute `path` to the host.
     pub fn pseudo_file(&self, path: &Path) -> Result<Option<PseudoFile>, Errno> {
         let steps = path.components().filter(|step| *step != Component::RootDir);
@@ -49,86 +145,35 @@ impl Entry<'_> {
                 Err(_) if self.host.metadata(path, true)?.file_type() == FileType::Fifo => return Ok(None),
                 found => found?,
             },
+            // On the host it is a link into `/proc`.
+            ["etc", "mtab"] => PseudoFile::Link("/proc/mounts".into()),
             ["proc", "self"] if !path.as_os_str().as_encoded_bytes().ends_with(b"/") => {
                 PseudoFile::Link(format!("/proc/{}", self.pid).into())
             }
             ["proc", "self", ref rest @ ..] => self.process_file(self.pid, self.pid, rest)?,
             ["proc", "thread-self", ref rest @ ..] => self.process_file(self.pid, self.tid, rest)?,
-            // The host's processes are hidden.
             ["proc", id, ref rest @ ..] if let Ok(id) = id.parse::<Tid>() => {
                 let pid = self.kernel.processes.get(id).map(|_| id).or(self.kernel.scheduler.process_of(id));
                 self.process_file(pid.ok_or(Errno::ENOENT)?, id, rest)?
             }
-            ["proc"] => {
-                let names = ["cpuinfo", "loadavg", "meminfo", "self", "stat", "thread-self", "uptime"];
-                directory(
-                    names
-                        .map(String::from)
-                        .into_iter()
-                        .chain(self.kernel.processes.ids().map(|pid| pid.to_string())),
-                )
-            }
-            ["proc", "cpuinfo"] => text(self.cpu_information()),
-            ["proc", "meminfo"] => {
-                let size = self.kernel.parameters.memory_limit >> 10;
-                text(
-                    ["MemTotal", "MemFree", "MemAvailable"]
-                        .map(|name| format!("{name}: {size} kB\n"))
-                        .concat(),
-                )
-            }
-            ["proc", "stat"] => {
-                let names = [String::new()]
-                    .into_iter()
-                    .chain((0..self.kernel.parameters.cores).map(|core| core.to_string()));
-                text(names.map(|name| format!("cpu{name} 0 0 0 0 0 0 0 0 0 0\n")).collect::<String>())
-            }
-            ["proc", "uptime"] => {
-                text(format!("{}.00 0.00\n", self.kernel.read_clock(Clock::Monotonic) / SECOND))
-            }
-            ["proc", "loadavg"] => {
-                text(format!("0.00 0.00 0.00 1/{} {}\n", self.kernel.scheduler.thread_count(), self.pid))
-            }
-            ["sys", "devices", "system", "cpu", ref rest @ ..] => self.cpu_file(rest)?,
-            ["sys", "devices", "system", "node", ..] | ["sys", "fs", "cgroup", ..] => {
-                return Err(Errno::ENOENT);
-            }
+            ["proc", ref rest @ ..] => self.system_file(rest)?,
+            ["sys", ref rest @ ..] => self.sysfs_file(rest)?,
             _ => return Ok(None),
         }))
     }
 
-    fn cpu_information(&self) -> String {
-        let mut text = "system type\t\t: Generic Loongson64 System\nmachine\t\t\t: reptfd\n".to_owned();
-        let megahertz = self.kernel.frequency.hertz() / 1_000_000;
-        for core in 0..self.kernel.parameters.cores {
-            _ = write!(
-                text,
-                "processor\t\t: {core}\ncpu model\t\t: ICT Loongson-3 V0.5  FPU V0.1\nCPU MHz\t\t\t: {megahertz}.00\n\
-                 isa\t\t\t: mips1 mips2 mips3 mips4 mips5 mips32r1 mips32r2 mips64r1 mips64r2\n\
-                 ASEs implemented\t: loongson-mmi loongson-ext loongson-ext2\npackage\t\t\t: 0\ncore\t\t\t: {core}\n\n"
-            );
-        }
-        text
+    /// A set of cores in hexadecimal, with as many digits as all cores take.
+    fn core_mask(&self, cores: u32) -> String {
+        format!("{cores:0digits$x}", digits = self.kernel.parameters.cores.div_ceil(4))
     }
+}
 
-    fn cpu_file(&self, steps: &[&str]) -> Result<PseudoFile, Errno> {
-        let cores = self.kernel.parameters.cores;
-        let names = || (0..cores).map(|core| format!("cpu{core}"));
-        Ok(match *steps {
-            [] => directory(["online", "possible", "present"].map(String::from).into_iter().chain(names())),
-            ["online" | "possible" | "present"] if cores == 1 => text("0\n"),
-            ["online" | "possible" | "present"] => text(format!("0-{}\n", cores - 1)),
-            [name, ref rest @ ..] => {
-                let core = names().position(|known| known == name).ok_or(Errno::ENOENT)?;
-                match *rest {
-                    [] => directory(["online", "topology"]),
-                    ["online"] => text("1\n"),
-                    ["topology"] => directory(["core_id", "physical_package_id", "thread_siblings_list"]),
-                    ["topology", "core_id" | "thread_siblings_list"] => text(format!("{core}\n")),
-                    ["topology", "physical_package_id"] => text("0\n"),
-                    _ => return Err(Errno::ENOENT),
-                }
-            }
-        })
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sets_of_cores_are_listed_as_ranges() {
+        assert_eq!([1, 0b10_0111, 1 << 31, u32::MAX].map(core_list), ["0", "0-2,5", "31", "0-31"]);
     }
 }

@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::{PseudoFile, directory, text};
+use super::system::MOUNTS;
+use super::{PseudoFile, core_list, directory, text};
 use crate::linux::descriptors::{Fd, Object};
 use crate::linux::entry::Entry;
 use crate::linux::errno::Errno;
@@ -12,8 +13,8 @@ use crate::linux::process::{Family, Life, Process};
 use crate::memory::Mapping;
 
 const PROCESS_FILES: [&str; 13] = [
-    "auxv", "cmdline", "comm", "cwd", "environ", "exe", "fd", "maps", "root", "stat", "statm", "status",
-    "task",
+    "auxv", "cmdline", "comm", "cwd", "environ", "exe", "fd", "maps", "mounts", "root", "stat", "statm",
+    "status",
 ];
 
 /// What `stat`, `statm` and `status` tell of a process.
@@ -31,7 +32,7 @@ impl Entry<'_> {
     pub(super) fn process_file(&self, pid: Pid, tid: Tid, steps: &[&str]) -> Result<PseudoFile, Errno> {
         let (process, scheduler) = (&self.kernel.processes[pid], &self.kernel.scheduler);
         Ok(match *steps {
-            [] => directory(PROCESS_FILES),
+            [] => directory(PROCESS_FILES.iter().chain(&["task"])),
             ["comm"] => text(format!("{}\n", self.summarize(pid, tid).name)),
             ["stat"] => text(self.stat_line(pid, tid)),
             ["status"] => text(self.status_text(pid, tid)),
@@ -42,7 +43,8 @@ impl Entry<'_> {
             ["task"] => directory(scheduler.threads_of(pid)),
             ["task", tid, ref rest @ ..] if rest.first() != Some(&"task") => {
                 let tid = tid.parse().ok().filter(|&tid| scheduler.process_of(tid) == Some(pid));
-                self.process_file(pid, tid.ok_or(Errno::ENOENT)?, rest)?
+                let tid = tid.ok_or(Errno::ENOENT)?;
+                if rest.is_empty() { directory(PROCESS_FILES) } else { self.process_file(pid, tid, rest)? }
             }
             ["auxv" | "cmdline" | "environ" | "maps"] if process.life == Life::Zombie => text(""),
             _ if process.life == Life::Zombie => return Err(Errno::ENOENT),
@@ -50,6 +52,7 @@ impl Entry<'_> {
             ["cwd"] => PseudoFile::Link(
                 self.kernel.processes.surroundings[process.surroundings].directory.to_path_buf(),
             ),
+            ["mounts"] => text(MOUNTS),
             ["root"] => PseudoFile::Link("/".into()),
             ["auxv"] => PseudoFile::Contents(process.program.auxiliary_vector.clone()),
             ["cmdline"] => PseudoFile::Contents(process.program.command_line.clone()),
@@ -117,10 +120,14 @@ impl Entry<'_> {
         let [uids, gids] = [identity.uid, identity.gid].map(|id| format!("\t{id}").repeat(4));
         let [size, peak, resident] =
             [size, self.usage_of(pid).peak_resident, resident].map(|bytes| bytes >> 10);
+        let scheduler = &self.kernel.scheduler;
+        let allowed =
+            if scheduler.exists(tid) { scheduler.thread(tid).affinity } else { scheduler.all_cores() };
+        let (mask, list) = (self.core_mask(allowed), core_list(allowed));
         format!(
             "Name:\t{name}\nState:\t{state}\nTgid:\t{pid}\nPid:\t{tid}\nPPid:\t{parent}\nTracerPid:\t0\n\
              Uid:{uids}\nGid:{gids}\nVmSize:\t{size:8} kB\nVmHWM:\t{peak:8} kB\nVmRSS:\t{resident:8} kB\n\
-             Threads:\t{threads}\n"
+             Threads:\t{threads}\nCpus_allowed:\t{mask}\nCpus_allowed_list:\t{list}\n"
         )
     }
 

@@ -143,6 +143,7 @@ impl Guest {
         std::fs::write(&program, empty_executable()).unwrap();
         let parameters = Parameters {
             cores: 1,
+            hardware: super::Hardware::of(&Default::default()),
             frequency: 1_000_000_000,
             seed: 0,
             time_slice: 10_000,
