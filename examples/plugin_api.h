@@ -1,5 +1,10 @@
-// Version 1 of QEMU's plugin API, as reptfd exports it. QEMU 7.2's own qemu-plugin.h serves as well.
+// QEMU's plugin API, as reptfd exports it. QEMU's own qemu-plugin.h serves as well.
+// Define PLUGIN_VERSION first for a version later than 1, and declare the same in qemu_plugin_version.
 #pragma once
+
+#ifndef PLUGIN_VERSION
+#define PLUGIN_VERSION 1
+#endif
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -18,8 +23,8 @@ struct emulator {
     int vcpus, most_vcpus; // of a whole system only
 };
 
-enum { NO_REGISTERS };
-enum { ADD };
+enum { NO_REGISTERS, READS_REGISTERS, WRITES_REGISTERS };
+enum { ADD, STORE };
 enum { LOADS = 1, STORES = 2 };
 
 typedef void on_plugin(plugin_id);
@@ -60,7 +65,11 @@ instruction *qemu_plugin_tb_get_insn(const block *, size_t index);
 
 void qemu_plugin_register_vcpu_insn_exec_cb(instruction *, on_execute *, int registers, void *data);
 void qemu_plugin_register_vcpu_insn_exec_inline(instruction *, int operation, void *counter, uint64_t step);
+#if PLUGIN_VERSION < 3
 const void *qemu_plugin_insn_data(const instruction *);
+#else
+size_t qemu_plugin_insn_data(const instruction *, void *copy, size_t room);
+#endif
 size_t qemu_plugin_insn_size(const instruction *);
 uint64_t qemu_plugin_insn_vaddr(const instruction *);
 void *qemu_plugin_insn_haddr(const instruction *);
@@ -84,3 +93,71 @@ uint64_t qemu_plugin_end_code(void);
 uint64_t qemu_plugin_entry_code(void);
 bool qemu_plugin_bool_parse(const char *name, const char *value, bool *result);
 void qemu_plugin_outs(const char *text);
+
+#if PLUGIN_VERSION >= 2
+typedef struct scoreboard scoreboard;
+typedef struct {
+    scoreboard *scoreboard;
+    size_t offset;
+} column;
+
+scoreboard *qemu_plugin_scoreboard_new(size_t row_size);
+void qemu_plugin_scoreboard_free(scoreboard *);
+void *qemu_plugin_scoreboard_find(scoreboard *, unsigned vcpu);
+void qemu_plugin_u64_add(column, unsigned vcpu, uint64_t step);
+uint64_t qemu_plugin_u64_get(column, unsigned vcpu);
+void qemu_plugin_u64_set(column, unsigned vcpu, uint64_t value);
+uint64_t qemu_plugin_u64_sum(column);
+int qemu_plugin_num_vcpus(void);
+
+void qemu_plugin_register_vcpu_tb_exec_inline_per_vcpu(block *, int operation, column, uint64_t operand);
+void qemu_plugin_register_vcpu_insn_exec_inline_per_vcpu(instruction *, int operation, column, uint64_t operand);
+void qemu_plugin_register_vcpu_mem_inline_per_vcpu(instruction *, int kinds, int operation, column, uint64_t operand);
+
+typedef struct {
+    struct guest_register *handle;
+    const char *name, *feature;
+} register_description;
+
+// Laid out as GLib's GArray and GByteArray, which is what they must be.
+typedef struct {
+    register_description *items;
+    unsigned length;
+} register_array;
+typedef struct {
+    uint8_t *data;
+    unsigned length;
+} byte_array;
+
+register_array *qemu_plugin_get_registers(void);                      // the caller frees it
+int qemu_plugin_read_register(struct guest_register *, byte_array *); // appends
+#endif
+
+#if PLUGIN_VERSION >= 3
+enum { NEVER, ALWAYS, EQUAL, NOT_EQUAL, LESS, LESS_OR_EQUAL, GREATER, GREATER_OR_EQUAL };
+
+void qemu_plugin_register_vcpu_tb_exec_cond_cb(block *, on_execute *, int registers, int condition, column,
+                                               uint64_t bound, void *data);
+void qemu_plugin_register_vcpu_insn_exec_cond_cb(instruction *, on_execute *, int registers, int condition, column,
+                                                 uint64_t bound, void *data);
+const void *qemu_plugin_request_time_control(void);
+void qemu_plugin_update_ns(const void *control, int64_t time);
+#endif
+
+#if PLUGIN_VERSION >= 4
+typedef struct {
+    unsigned size_shift;
+    uint64_t low, high;
+} accessed_value;
+
+accessed_value qemu_plugin_mem_get_value(access_info);
+bool qemu_plugin_read_memory_vaddr(uint64_t address, byte_array *, size_t length);
+#endif
+
+#if PLUGIN_VERSION >= 5
+int qemu_plugin_write_register(struct guest_register *, byte_array *);
+bool qemu_plugin_write_memory_vaddr(uint64_t address, byte_array *);
+int qemu_plugin_read_memory_hwaddr(uint64_t address, byte_array *, size_t length);
+int qemu_plugin_write_memory_hwaddr(uint64_t address, byte_array *);
+bool qemu_plugin_translate_vaddr(uint64_t address, uint64_t *physical);
+#endif

@@ -107,6 +107,16 @@ mod process {
         case("process/core_count").options(["--cores", "3"]).prints("3 cores, online: 0-2\n");
     }
 
+    /// QEMU shows the host's machine.
+    #[test]
+    fn self_description() {
+        let guest = || case("process/self_description");
+        guest().prints("release 6.1.0\nL1 32K\nL2 8192K\n");
+        guest()
+            .options(["-r", "5.10.7-test", "--set", "l1d.size=8KB", "--set", "uncore.shared=false"])
+            .prints("release 5.10.7-test\nL1 8K\nL2 4096K\n");
+    }
+
     #[test]
     fn unknown_call_warns_once_by_name() {
         for Outcome { stderr, .. } in case("process/unknown_call").matches_qemu(0) {

@@ -1,5 +1,6 @@
 //! Arguments and terminal output. Standard output is the guest's; ours goes to standard error.
 
+mod binfmt;
 mod campaign;
 mod demo;
 mod evaluate;
@@ -7,20 +8,24 @@ mod files;
 mod hints;
 mod input;
 mod interrupt;
+mod log_items;
 mod options;
 mod progress;
 mod qemu_flags;
+mod register_trace;
 mod replay;
 mod report;
 mod run;
 mod summary;
 mod tools;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use self::qemu_flags::{CommandLine, Request};
 use crate::machine::{Error, OWN_FAILURE};
 use crate::settings::Settings;
 
@@ -70,11 +75,28 @@ pub fn main() -> ExitCode {
             writeln!(out, "reptfd: {}: {}", record.level().as_str().to_lowercase(), record.args())
         })
         .init();
-    let typed: Vec<_> = std::env::args_os().collect();
-    let hint = || hints::for_failed(&typed, &Cli::command()).into_iter().for_each(say);
-    let arguments = qemu_flags::normalise(&typed, &Cli::command());
-    if tools::asks_for_categories(Cli::command(), &arguments) {
-        _ = print(&tools::describe_categories());
+    let status =
+        binfmt::as_typed(std::env::args_os().collect()).and_then(|typed| {
+            match qemu_flags::normalise(&typed, &Cli::command())? {
+                Request::Print(text) => print(&text).map(|()| ExitCode::SUCCESS),
+                Request::Parse(command_line) => Ok(carry_out(command_line, &typed)),
+            }
+        });
+    status.unwrap_or_else(|error| {
+        say(&error);
+        ExitCode::from(error.exit_status())
+    })
+}
+
+fn carry_out(CommandLine { arguments, variables }: CommandLine, typed: &[OsString]) -> ExitCode {
+    let hint = |status| {
+        hints::for_failed(typed, &Cli::command()).into_iter().for_each(say);
+        if status == OWN_FAILURE && !variables.is_empty() {
+            say(format!("some options came from the environment: {}", variables.join(", ")));
+        }
+    };
+    if log_items::is_list_wanted(Cli::command(), &arguments) {
+        _ = print(&log_items::list());
         return ExitCode::SUCCESS;
     }
     let matched = Cli::command().try_get_matches_from(arguments);
@@ -85,7 +107,7 @@ pub fn main() -> ExitCode {
             if !error.use_stderr() {
                 return ExitCode::SUCCESS;
             }
-            hint();
+            hint(OWN_FAILURE);
             return ExitCode::from(OWN_FAILURE);
         }
     };
@@ -101,7 +123,7 @@ pub fn main() -> ExitCode {
     };
     ExitCode::from(status.unwrap_or_else(|error| {
         say(&error);
-        hint();
+        hint(error.exit_status());
         error.exit_status()
     }))
 }

@@ -113,7 +113,7 @@ fn size(text: &str) -> Result<u64, &'static str> {
 }
 
 /// QEMU's 64-bit models up to release 2, whose programs all run on a Loongson-3.
-const CPU_MODELS: [&str; 11] = [
+pub const CPU_MODELS: [&str; 11] = [
     "Loongson-3A1000",
     "Loongson-3A4000",
     "MIPS64R2-generic",

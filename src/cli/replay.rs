@@ -12,7 +12,7 @@ use crate::cpu::{EngineKind, Hooks, NoHooks};
 use crate::debug::Debugger;
 use crate::linux::Stream;
 use crate::machine::{Detection, Ending, Error, Limit, Playback, Replayed};
-use crate::plugin::Relay;
+use crate::plugin::{Relay, Subject};
 use crate::protect::Ignore;
 use crate::units::{Cycle, Group};
 
@@ -63,8 +63,8 @@ pub fn main(arguments: &Arguments) -> Result<u8, Error> {
         Playback::open(&arguments.recording, adjust, arguments.seed, arguments.engine, ignore)?;
     let mut files = FilesInUse::new(arguments.settings.files().chain([&*arguments.recording]));
     let statistics_file = arguments.output.open_statistics(&mut files)?;
-    let program = playback.symbols().path();
-    let mut tools = arguments.tools.open(program, Group::Redundant, playback.settings(), &mut files)?;
+    let subject = Subject { program: playback.symbols().path(), group: Group::Redundant, is_writable: false };
+    let mut tools = arguments.tools.open(&subject, playback.settings(), &mut files)?;
 
     let status = match arguments.tools.gdb {
         Some(_) if !tools.observers().is_empty() => Err(Error::new(

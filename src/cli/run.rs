@@ -10,7 +10,7 @@ use clap::Args;
 
 use super::files::FilesInUse;
 use super::interrupt::Interrupt;
-use super::options::{FastForwardOptions, MachineOptions, OutputOptions, interval_length, number};
+use super::options::{FastForwardOptions, MachineOptions, OutputOptions, QEMU, interval_length, number};
 use super::tools::{DEBUGGING, READER_GONE, ToolOptions, Tools};
 use super::{input, say, summary, write_out};
 use crate::cpu::{Hooks, NoHooks};
@@ -18,7 +18,7 @@ use crate::debug::{Debugger, Explainer, describe_ending};
 use crate::fault::Fault;
 use crate::linux::{Captured, Host};
 use crate::machine::{Ending, Error, Job, Limit, Machine, Meter, Mode, Region};
-use crate::plugin::Relay;
+use crate::plugin::{Relay, Subject};
 use crate::protect::Scheme;
 use crate::settings::Settings;
 use crate::units::{Cycle, Group};
@@ -62,6 +62,9 @@ pub struct Arguments {
     output: OutputOptions,
     #[command(flatten)]
     machine: MachineOptions,
+    /// The kernel's release, as `uname -r` shows it
+    #[arg(short = 'r', value_name = "RELEASE", value_parser = release, help_heading = QEMU)]
+    release: Option<String>,
     #[command(flatten)]
     tools: ToolOptions,
     /// Run each segment that fails again, and name the first instruction whose results differ
@@ -78,15 +81,20 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
     duration.ok_or("it must be a number of seconds, such as 30 or 0.5")
 }
 
+fn release(text: &str) -> Result<String, &'static str> {
+    (1..=64).contains(&text.len()).then(|| text.to_owned()).ok_or("it must have 1 to 64 bytes, as 5.10.0 has")
+}
+
 pub fn main(arguments: Arguments) -> Result<u8, Error> {
     let Arguments { mode, scheme, inject: faults, max_instructions, timeout, .. } = arguments;
-    let (job, host) = match arguments.isolated {
+    let (job, mut host) = match arguments.isolated {
         true => (
             arguments.machine.job_in(&arguments.command, Settings::default(), Vec::new())?,
             Host::isolated(input::capture(None)?, None),
         ),
         false => (arguments.machine.job(&arguments.command)?, Host::new()),
     };
+    host.kernel_release = arguments.release;
     let max_cycles = arguments.max_cycles.map_or(job.max_cycles, |most| Cycle(most).min(job.max_cycles));
     let (fast_forward, stats_every) =
         (arguments.forwarding.request(arguments.region.as_ref())?, arguments.stats_every);
@@ -106,7 +114,8 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     let measured = region.clone().filter(|_| faults.is_empty());
     let job =
         Job { mode, scheme, faults, max_instructions, max_cycles, timeout, fast_forward, stats_every, ..job };
-    if arguments.explain && job.effective_scheme() == Scheme::None {
+    let is_unprotected = job.effective_scheme() == Scheme::None;
+    if arguments.explain && is_unprotected {
         return Err(Error::new(
             "--explain compares two groups; use --mode protected and a scheme other than none",
         ));
@@ -119,7 +128,8 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     if let Some(path) = &arguments.record {
         files.create(path, |path| machine.record(path))?;
     }
-    let mut tools = arguments.tools.open(&program, Group::Checked, &settings, &mut files)?;
+    let subject = Subject { program: &program, group: Group::Checked, is_writable: is_unprotected };
+    let mut tools = arguments.tools.open(&subject, &settings, &mut files)?;
     let statistics_file = arguments.output.open_statistics(&mut files)?;
     let debugger = arguments.tools.gdb.map(|port| Debugger::for_run(port, say, &machine)).transpose()?;
     // A machine that gdb has stopped would never see the flag.

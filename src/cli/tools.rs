@@ -1,19 +1,20 @@
 //! The options that attach something to a run or a replay, and what they attach.
 
-use std::ffi::OsString;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 
 use super::files::FilesInUse;
+use super::log_items::{self, LogItem};
 use super::options::QEMU;
+use super::register_trace::RegisterTrace;
 use super::say;
 use crate::debug::{
     Category, Filter, Format, Groups, Log, Profile, Timeline, Tracer, address_range, cycle_range,
 };
 use crate::machine::{Error, Statistics};
-use crate::plugin::{PluginSpec, Plugins, Tool};
+use crate::plugin::{PluginSpec, Plugins, Subject, Tool};
 use crate::settings::Settings;
 use crate::units::Group;
 
@@ -25,11 +26,11 @@ pub const READER_GONE: u8 = 128 + 13;
 #[derive(Args, Clone, Debug)]
 pub struct ToolOptions {
     /// Wait for gdb on this port of the loopback interface; 0 takes any
-    #[arg(short = 'g', value_name = "PORT", help_heading = QEMU)]
+    #[arg(short = 'g', value_name = "PORT", value_parser = port, help_heading = QEMU)]
     pub gdb: Option<u16>,
     /// Trace these; `-d help` describes them
-    #[arg(short = 'd', value_name = "ITEM,...", value_delimiter = ',', hide_possible_values = true, help_heading = QEMU)]
-    categories: Vec<Category>,
+    #[arg(short = 'd', value_name = "ITEM,...", value_delimiter = ',', value_parser = log_items::parse, help_heading = QEMU)]
+    log_items: Vec<LogItem>,
     /// Write the trace, and what plugins print, to FILE [default: standard error]
     #[arg(short = 'D', value_name = "FILE", help_heading = QEMU)]
     log: Option<PathBuf>,
@@ -39,6 +40,9 @@ pub struct ToolOptions {
     /// Trace system calls, as `-d syscall` does
     #[arg(long, help_heading = QEMU)]
     strace: bool,
+    /// Make each instruction a block of its own, for `-d cpu` and plugins
+    #[arg(long, help_heading = QEMU)]
+    singlestep: bool,
     /// Load a QEMU TCG plugin; repeatable
     #[arg(long, value_name = "FILE[,NAME=VALUE...]", help_heading = QEMU)]
     plugin: Vec<PluginSpec>,
@@ -72,44 +76,37 @@ pub struct ToolOptions {
 pub struct Tools {
     log: Log,
     tracer: Option<Tracer>,
+    registers: Option<RegisterTrace>,
     timeline: Option<Timeline>,
     profile: Option<Profile>,
     plugins: Option<Plugins>,
 }
 
-/// Whether the command line has `-d help`, which needs no program.
-pub fn asks_for_categories(cli: clap::Command, arguments: &[OsString]) -> bool {
-    let parse = || cli.ignore_errors(true).try_get_matches_from(arguments).ok();
-    let matches =
-        arguments.iter().any(|word| word.as_encoded_bytes().ends_with(b"help")).then(parse).flatten();
-    let categories =
-        matches.as_ref().and_then(|matches| matches.subcommand()?.1.try_get_many("categories").ok()?);
-    categories.into_iter().flatten().any(|category: &Category| *category == Category::Help)
+fn port(text: &str) -> Result<u16, &'static str> {
+    text.parse().or(Err("it must be a TCP port, from 0 to 65535; there is no socket path or suspend=n"))
 }
 
-/// What `-d help` prints.
-pub fn describe_categories() -> String {
-    let line = |category: &Category| {
-        let value = category.to_possible_value()?;
-        Some(format!("  {:<10} {}\n", value.get_name(), value.get_help()?))
-    };
-    "Items for -d, with commas between:\n".to_owned()
-        + &Category::value_variants().iter().filter_map(line).collect::<String>()
+/// As in qemu-user, `%d` stands for our process's id, so that each run has a log of its own.
+fn with_process_id(path: &Path) -> PathBuf {
+    path.to_str().map_or(path.into(), |text| text.replacen("%d", &std::process::id().to_string(), 1).into())
 }
 
 impl ToolOptions {
-    /// `group` is the one that is followed unless the user names another.
+    /// The subject's group is the one that is followed unless the user names another.
     pub fn open(
         &self,
-        program: &Path,
-        group: Group,
+        subject: &Subject<'_>,
         settings: &Settings,
         files: &mut FilesInUse,
     ) -> Result<Tools, Error> {
         let mut create = |path: &PathBuf| files.create(path, Log::create);
-        let mut categories = self.categories.clone();
-        categories.retain(|&category| category != Category::Plugin);
+        let group = subject.group;
+        let category =
+            |item: &LogItem| if let LogItem::Trace(category) = *item { Some(category) } else { None };
+        let mut categories: Vec<_> = self.log_items.iter().filter_map(category).collect();
         categories.extend(self.strace.then_some(Category::Syscall));
+        let shows_registers = self.log_items.contains(&LogItem::Registers);
+        let is_traced = shows_registers || !categories.is_empty();
         let cycles = self.trace_cycles.clone().unwrap_or(0..=u64::MAX);
         let filter = Filter {
             groups: self.trace_group.unwrap_or(if group == Group::Checked {
@@ -123,7 +120,7 @@ impl ToolOptions {
             addresses: self.dfilter.clone(),
             functions: self.trace_function.clone(),
         };
-        if categories.is_empty()
+        if !is_traced
             && (filter.selects_code()
                 || !filter.cores.is_empty()
                 || !filter.processes.is_empty()
@@ -133,14 +130,25 @@ impl ToolOptions {
                 "there is no trace to filter; say what to trace with -d, such as -d exec",
             ));
         }
-        if categories.is_empty() && self.timeline.is_none() && self.trace_cycles.is_some() {
+        if !is_traced && self.timeline.is_none() && self.trace_cycles.is_some() {
             log::warn!("--trace-cycles limits only -d, -strace and --timeline, so here it does nothing");
         }
-        let log = self.log.as_ref().map_or_else(|| Ok(Log::stderr()), &mut create)?;
+        let log = match &self.log {
+            Some(path) => create(&with_process_id(path))?,
+            None => Log::stderr(),
+        };
         let plugins = (!self.plugin.is_empty())
-            .then(|| Plugins::load(&self.plugin, program, group, Box::new(log.clone())));
+            .then(|| Plugins::load(&self.plugin, subject, self.singlestep, Box::new(log.clone())));
         Ok(Tools {
             plugins: plugins.transpose().inspect_err(|_| log.send()).map_err(Error::new)?,
+            registers: shows_registers.then(|| RegisterTrace {
+                shows_fpu: self.log_items.contains(&LogItem::FloatRegisters),
+                single_steps: self.singlestep,
+                filter: filter.clone(),
+                longest_turn: Filter::longest_turn(settings),
+                format: self.trace_format,
+                log: log.clone(),
+            }),
             tracer: (!categories.is_empty())
                 .then(|| Tracer::new(categories, filter, self.trace_format, log.clone(), settings)),
             timeline: self.timeline.as_ref().map(create).transpose()?.map(|log| Timeline::new(log, cycles)),
@@ -155,10 +163,16 @@ impl Tools {
         fn any(tool: &mut Option<impl Tool>) -> Option<&mut dyn Tool> {
             tool.as_mut().map(|tool| tool as _)
         }
-        [any(&mut self.tracer), any(&mut self.timeline), any(&mut self.profile), any(&mut self.plugins)]
-            .into_iter()
-            .flatten()
-            .collect()
+        [
+            any(&mut self.tracer),
+            any(&mut self.registers),
+            any(&mut self.timeline),
+            any(&mut self.profile),
+            any(&mut self.plugins),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 
     pub fn log(&self) -> Log {
@@ -168,9 +182,10 @@ impl Tools {
     /// Completes every report. Returns false if a reader has gone, as `head` does.
     pub fn finish(self, statistics: &Statistics) -> Result<bool, Error> {
         self.tracer.into_iter().for_each(Tracer::finish);
-        self.plugins.into_iter().for_each(Plugins::finish);
+        let plugins = self.plugins.map_or(Ok(()), Plugins::finish);
         let timeline = self.timeline.map_or(Ok(true), |timeline| timeline.finish(statistics).close());
         let is_read = self.log.close()? & timeline?;
+        plugins.map_err(Error::new)?;
         self.profile.filter(|_| is_read).map(Profile::report).into_iter().for_each(say);
         Ok(is_read)
     }

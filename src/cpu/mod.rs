@@ -26,6 +26,7 @@ mod parameters;
 mod pipeline;
 mod predictor;
 mod probes;
+mod scene;
 mod state;
 mod watching;
 
@@ -37,7 +38,9 @@ pub use hooks::{Both, Hooks, Inspect, NoHooks, Notice, Peek, Proceed, Sent, Step
 pub use interval::{Dependences, Shadow};
 pub use line_table::{LineState, LineTable, Slot};
 pub use probes::{
-    AccessCallback, AccessInfo, Account, BlockProbes, ExecuteCallback, InstructionProbes, Probe, Probing,
+    AccessCallback, AccessInfo, Account, BlockProbes, Comparison, Counter, ExecuteCallback, Guard,
+    InstructionProbes, Probe, Probing,
 };
+pub use scene::Scene;
 pub use state::{Cpu, SavedCpu};
 pub use watching::is_near;

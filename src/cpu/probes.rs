@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use reptfd_isa::{Access, Instruction, Op};
 use smallvec::SmallVec;
 
-use super::{Cpu, Hooks, Inspect, Proceed, Step, Watch};
+use super::{Cpu, Hooks, Inspect, Peek, Proceed, Scene, Step, Watch};
 use crate::units::VirtAddr;
 
 /// Is given the turn's `Probing::thread`, and the probe's data.
@@ -31,7 +31,7 @@ impl AccessInfo {
             (_, Lb | Lh | Lw | Ll | Gslbx | Gslhx | Gslwx) => AccessInfo::SIGN_EXTENDED,
             _ => 0,
         };
-        AccessInfo(size.next_power_of_two().ilog2() | flag)
+        AccessInfo(size.ilog2() | flag)
     }
 
     pub fn size_shift(self) -> u32 {
@@ -47,12 +47,78 @@ impl AccessInfo {
     }
 }
 
-/// Its pointers are a plugin's, which is trusted to keep them valid.
+/// A number of a plugin's, which is trusted to keep the pointers valid.
+#[derive(Clone, Copy)]
+pub enum Counter {
+    Shared(*mut u64),
+    /// In the thread's row of a table that may move: `rows` points to the table's address.
+    PerThread {
+        rows: *const *mut u8,
+        row_size: usize,
+        offset: usize,
+    },
+}
+
+impl Counter {
+    fn address(self, thread: u32) -> *mut u64 {
+        match self {
+            Counter::Shared(address) => address,
+            Counter::PerThread { rows, row_size, offset } => {
+                // SAFETY: the table outlives the probe.
+                unsafe { rows.read() }.wrapping_add(thread as usize * row_size + offset).cast()
+            }
+        }
+    }
+
+    fn get(self, thread: u32) -> u64 {
+        // SAFETY: the plugin gave this as the place of a counter that outlives the probe.
+        unsafe { self.address(thread).read_unaligned() }
+    }
+
+    fn set(self, thread: u32, value: u64) {
+        // SAFETY: as in `get`.
+        unsafe { self.address(thread).write_unaligned(value) }
+    }
+}
+
+/// Of unsigned numbers.
+#[derive(Clone, Copy)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+/// The condition `counter comparison bound`.
+#[derive(Clone, Copy)]
+pub struct Guard {
+    pub counter: Counter,
+    pub comparison: Comparison,
+    pub bound: u64,
+}
+
+impl Guard {
+    fn holds(self, thread: u32) -> bool {
+        let value = self.counter.get(thread);
+        match self.comparison {
+            Comparison::Equal => value == self.bound,
+            Comparison::NotEqual => value != self.bound,
+            Comparison::Less => value < self.bound,
+            Comparison::LessOrEqual => value <= self.bound,
+            Comparison::Greater => value > self.bound,
+            Comparison::GreaterOrEqual => value >= self.bound,
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub enum Probe<Callback> {
-    Call(Callback, *mut c_void),
-    /// Adds to a counter.
-    Add(*mut u64, u64),
+    Call { callback: Callback, data: *mut c_void, guard: Option<Guard> },
+    Add(Counter, u64),
+    Store(Counter, u64),
 }
 
 // SAFETY: probes are fired only by the thread that runs their tool, and a copy of an engine has none.
@@ -60,21 +126,26 @@ unsafe impl<Callback> Send for Probe<Callback> {}
 
 impl<Callback: Copy> Probe<Callback> {
     pub fn is_call(&self) -> bool {
-        matches!(self, Probe::Call(..))
+        matches!(self, Probe::Call { .. })
     }
 
-    fn fire(&self, call: impl FnOnce(Callback, *mut c_void)) {
+    fn fire(&self, thread: u32, call: impl FnOnce(Callback, *mut c_void)) {
         match *self {
-            Probe::Call(callback, data) => call(callback, data),
-            // SAFETY: the plugin gave this as the address of a counter that outlives the probe.
-            Probe::Add(counter, step) => unsafe {
-                counter.write_unaligned(counter.read_unaligned().wrapping_add(step));
-            },
+            Probe::Call { guard: Some(guard), .. } if !guard.holds(thread) => {}
+            Probe::Call { callback, data, .. } => call(callback, data),
+            Probe::Add(counter, step) => counter.set(thread, counter.get(thread).wrapping_add(step)),
+            Probe::Store(counter, value) => counter.set(thread, value),
         }
     }
 }
 
-/// They fire once the instruction has run or trapped, in this order.
+fn fire_all(probes: &[Probe<ExecuteCallback>], thread: u32) {
+    for probe in probes {
+        probe.fire(thread, |callback, data| callback(thread, data));
+    }
+}
+
+/// They fire once the instruction has run or trapped, in this order, unless the block `shows_scene`.
 #[derive(Clone, Default)]
 pub struct InstructionProbes {
     pub on_execute: Vec<Probe<ExecuteCallback>>,
@@ -100,6 +171,8 @@ impl InstructionProbes {
 pub struct BlockProbes {
     /// The block is never translated, so every hook sees it.
     pub is_interpreted: bool,
+    /// Its callbacks are shown the `Scene`, and `on_execute` fires before the instruction. It must be interpreted.
+    pub shows_scene: bool,
     pub on_entry: Vec<Probe<ExecuteCallback>>,
     /// One for each instruction, or none.
     pub instructions: Vec<InstructionProbes>,
@@ -120,9 +193,12 @@ impl BlockProbes {
         self.account.as_ref().map(Arc::as_ptr)
     }
 
-    pub(super) fn fire_entry(&self, thread: u32) {
-        for probe in &self.on_entry {
-            probe.fire(|callback, data| callback(thread, data));
+    pub(super) fn fire_entry(&self, thread: u32, cpu: &mut Cpu, memory: &mut dyn Inspect) {
+        let (pc, fire) = (cpu.registers.pc, || fire_all(&self.on_entry, thread));
+        if self.shows_scene {
+            Scene::Running { cpu, memory, pc, accessed: None }.show(fire);
+        } else {
+            fire();
         }
     }
 }
@@ -136,30 +212,63 @@ pub struct Probing {
     pub thread: u32,
 }
 
+/// A load or store that the running instruction has made.
+struct Made {
+    access: Access,
+    address: VirtAddr,
+    size: usize,
+    value: u64,
+}
+
+impl Made {
+    /// Probes know only sizes that are powers of two, so `swl` and its kin show the unit that they store in.
+    fn widened(self, memory: &dyn Peek) -> Made {
+        if self.size.is_power_of_two() {
+            return self;
+        }
+        let (size, mut bytes) = (self.size.next_power_of_two(), [0; 8]);
+        let address = VirtAddr(self.address.0 & !(size as u64 - 1));
+        memory.look(address, &mut bytes[..size]);
+        Made { access: self.access, address, size, value: u64::from_le_bytes(bytes) }
+    }
+}
+
 /// Fires a block's probes as its instructions are interpreted.
 pub(super) struct Firing<'a> {
     probes: &'a [InstructionProbes],
+    shows_scene: bool,
     thread: u32,
-    running: Option<(Instruction, &'a InstructionProbes)>,
-    accesses: SmallVec<[(Access, VirtAddr, usize); 2]>,
+    /// With its address.
+    running: Option<(Instruction, u64, &'a InstructionProbes)>,
+    accesses: SmallVec<[Made; 2]>,
 }
 
 impl<'a> Firing<'a> {
-    pub fn new(probes: Option<&'a BlockProbes>, thread: u32) -> Firing<'a> {
-        let probes = probes.map_or(&[][..], |block| &block.instructions);
-        Firing { probes, thread, running: None, accesses: SmallVec::new() }
+    pub fn new(block: Option<&'a BlockProbes>, thread: u32) -> Firing<'a> {
+        let probes = block.map_or(&[][..], |block| &block.instructions);
+        let shows_scene = block.is_some_and(|block| block.shows_scene);
+        Firing { probes, shows_scene, thread, running: None, accesses: SmallVec::new() }
     }
 
-    /// Must follow an instruction that traps, which has no `after`.
-    pub fn finish(&mut self) {
-        let Some((instruction, probes)) = self.running.take() else { return };
-        for probe in &probes.on_execute {
-            probe.fire(|callback, data| callback(self.thread, data));
+    /// Must follow each instruction, whether it completed or trapped.
+    pub fn finish(&mut self, cpu: &mut Cpu, memory: &mut dyn Inspect) {
+        let Some((instruction, pc, probes)) = self.running.take() else { return };
+        let thread = self.thread;
+        if !self.shows_scene {
+            fire_all(&probes.on_execute, thread);
         }
-        for (access, address, size) in self.accesses.drain(..) {
+        for made in self.accesses.drain(..) {
+            let Made { access, address, size, value } = made.widened(memory);
             let info = AccessInfo::new(instruction, access, size);
-            for probe in probes.on(access) {
-                probe.fire(|callback, data| callback(self.thread, info, address.0, data));
+            let fire = || {
+                for probe in probes.on(access) {
+                    probe.fire(thread, |callback, data| callback(thread, info, address.0, data));
+                }
+            };
+            if self.shows_scene {
+                Scene::Running { cpu, memory, pc, accessed: Some(value) }.show(fire);
+            } else {
+                fire();
             }
         }
     }
@@ -174,19 +283,20 @@ impl Hooks for Firing<'_> {
         !self.probes.is_empty()
     }
 
-    fn before(&mut self, cpu: &mut Cpu, step: Step, _: &mut dyn Inspect) -> Proceed {
-        self.running = self.probes.get(cpu.block_offset).map(|probes| (step.instruction, probes));
+    fn before(&mut self, cpu: &mut Cpu, step: Step, memory: &mut dyn Inspect) -> Proceed {
+        let pc = cpu.registers.pc;
+        self.running = self.probes.get(cpu.block_offset).map(|probes| (step.instruction, pc, probes));
+        if let Some((.., probes)) = self.running.filter(|_| self.shows_scene) {
+            Scene::Running { cpu, memory, pc, accessed: None }
+                .show(|| fire_all(&probes.on_execute, self.thread));
+        }
         Proceed::Execute
     }
 
-    fn access(&mut self, access: Access, address: VirtAddr, size: usize, _: u64) {
+    fn access(&mut self, access: Access, address: VirtAddr, size: usize, value: u64) {
         if self.running.is_some() {
-            self.accesses.push((access, address, size));
+            self.accesses.push(Made { access, address, size, value });
         }
-    }
-
-    fn after(&mut self, _: &Cpu, _: &mut dyn Inspect) {
-        self.finish();
     }
 }
 

@@ -138,7 +138,7 @@ impl Engine {
             ledger.turn_to(probes.and_then(BlockProbes::account_address));
             ledger.charge_misses(bus.misses());
             if let Some(probes) = probes.filter(|_| is_entering) {
-                probes.fire_entry(thread);
+                probes.fire_entry(thread, cpu, bus.inspect());
             }
 
             let block = self.code.block(id);
@@ -171,7 +171,7 @@ impl Engine {
                 } else {
                     interpreter::step_watched(cpu, &self.code, block, bus, hooks, self.rules, budget.clock)
                 };
-                firing.finish();
+                firing.finish(cpu, bus.inspect());
                 if stepped? != Outcome::InsideBlock || cpu.position >= budget.position {
                     break;
                 }

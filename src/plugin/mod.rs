@@ -9,6 +9,6 @@ mod tool;
 
 pub(crate) use observer::Place;
 pub use observer::{Context, Event, Interest, Observer, ThreadChange};
-pub use qemu::{PluginSpec, Plugins};
+pub use qemu::{PluginSpec, Plugins, Subject};
 pub use relay::Relay;
 pub use tool::{Plain, Tool};

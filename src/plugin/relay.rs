@@ -151,11 +151,12 @@ impl<'a> Relay<'a> {
         for (Identity { thread, process }, change) in
             self.sides[cpu.group as usize].threads.changes(cpu).into_iter().flatten()
         {
-            self.audience.tell(
-                &Event::Thread(change),
-                Place { thread: Some(thread), process: Some(process), ..Place::of(cpu) },
-                memory,
-            );
+            let Audience { listeners, names } = &mut self.audience;
+            let place = Place { thread: Some(thread), process: Some(process), ..Place::of(cpu) };
+            let mut context = Context::new(place, memory, names);
+            // Of a thread that has left, the core no longer has the registers.
+            context.registers = (cpu.thread == Some(thread)).then_some(&cpu.registers);
+            tell_interested(listeners, &Event::Thread(change), &context);
         }
     }
 
@@ -230,8 +231,9 @@ impl Hooks for Relay<'_> {
         memory: &mut dyn Inspect,
     ) -> BlockProbes {
         let Audience { listeners, names } = &mut self.audience;
+        let place = Place { pc: Some(VirtAddr(start)), ..Place::of(cpu) };
         let context =
-            &Context::new(Place { pc: Some(VirtAddr(start)), ..Place::of(cpu) }, Some(memory), names);
+            &Context { registers: Some(&cpu.registers), ..Context::new(place, Some(memory), names) };
         let words: Vec<u32> = code.iter().map(|instruction| instruction.word).collect();
         let mut probes = BlockProbes::default();
         for listener in listeners.iter_mut().filter(|listener| listener.observer.probes_in(cpu.group)) {
@@ -256,11 +258,15 @@ impl Hooks for Relay<'_> {
     fn before(&mut self, cpu: &mut Cpu, step: Step, memory: &mut dyn Inspect) -> Proceed {
         if self.is_followed {
             (self.place.cycle, self.place.pc) = (step.cycle, Some(VirtAddr(cpu.registers.pc)));
-            if !self.words.is_empty() {
-                let Audience { listeners, names } = &mut self.audience;
-                let context = &Context::new(self.place, Some(memory), names);
+            let Audience { listeners, names } = &mut self.audience;
+            let context = &Context::new(self.place, Some(memory), names);
+            let starts_block = !self.words.is_empty();
+            if starts_block {
                 tell_followers(listeners, &Event::Block { words: &self.words }, context);
                 self.words.clear();
+            }
+            for listener in listeners.iter_mut().filter(|listener| listener.follows) {
+                listener.observer.before_step(starts_block, &cpu.registers, context);
             }
             self.running = Some(step.instruction.word);
             self.recent.remember(cpu, step.cycle);
@@ -304,10 +310,13 @@ impl Hooks for Relay<'_> {
             Notice::LeavesKernel { cpu, memory } => {
                 self.tell_thread_changes(cpu, Some(memory));
                 if let Some((event, pc)) = self.sides[cpu.group as usize].threads.returned(cpu, memory) {
-                    self.audience.tell(
+                    let Audience { listeners, names } = &mut self.audience;
+                    let place = Place { pc: Some(VirtAddr(pc)), ..Place::of(cpu) };
+                    let context = Context::new(place, Some(memory), names);
+                    tell_interested(
+                        listeners,
                         &event,
-                        Place { pc: Some(VirtAddr(pc)), ..Place::of(cpu) },
-                        Some(memory),
+                        &Context { registers: Some(&cpu.registers), ..context },
                     );
                 }
             }

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use reptfd_isa::Registers;
+
 use super::{Context, Event, Interest, Observer};
 use crate::cpu::BlockProbes;
 use crate::units::{CoreId, Group};
@@ -15,6 +17,9 @@ pub trait Tool: Observer {
 
     /// Adds what it wants of the block at the context's `pc`.
     fn probe(&mut self, _words: &[u32], _context: &Context<'_>, _probes: &mut BlockProbes) {}
+
+    /// An instruction is about to run, on a core whose instructions it has an interest in.
+    fn before_step(&mut self, _starts_block: bool, _registers: &Registers, _context: &Context<'_>) {}
 
     /// Rises when the probes that it has given no longer hold.
     fn generation(&mut self) -> u64 {

@@ -3,8 +3,10 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod gdb;
+mod plugin_versions;
 mod plugins;
 mod processes;
+mod qemu_habits;
 mod reports;
 mod selective;
 mod session;

@@ -21,7 +21,7 @@ pub fn build(source: &str, flags: &[&str]) -> (String, TempDir) {
 }
 
 /// What the plugin put in the log, and on standard error.
-fn run(mut emulator: Command, plugin: &str, file: &Path) -> (String, String) {
+pub fn run(mut emulator: Command, plugin: &str, file: &Path) -> (String, String) {
     let folder = scratch();
     let log = folder.path().join("log");
     let output =
@@ -29,7 +29,7 @@ fn run(mut emulator: Command, plugin: &str, file: &Path) -> (String, String) {
     (std::fs::read_to_string(log).unwrap(), text(&output.stderr))
 }
 
-fn ours(options: &[&str]) -> Command {
+pub fn ours(options: &[&str]) -> Command {
     let mut command = reptfd();
     command.args(options).arg("-q");
     command
@@ -95,12 +95,12 @@ fn arguments_and_the_order_of_callbacks_are_qemus() {
 
 #[test]
 fn a_plugin_that_cannot_serve_is_refused_with_the_reason() {
-    let (newer, _folder) = build("tests/debug/whole_api.c", &["-DVERSION=4"]);
+    let (newer, _folder) = build("tests/debug/whole_api.c", &["-DVERSION=6"]);
     let (counter, _folder) = build("examples/count_plugin.c", &[]);
     let program = guest("debug/counted");
     assert_in_order(
         &messages(&format!("-plugin {}", quoted(newer)), &program),
-        &["for version 4", "has version 1", "QEMU 7.2"],
+        &["for version 6", "has versions 1 to 5", "7.2 to 10.1"],
     );
     assert_in_order(
         &messages(&format!("-plugin {}", quoted(counter)), &program),

@@ -169,7 +169,7 @@ fn help_and_mistakes_are_answered() {
     assert_in_order(&help, &EVERYTHING.split(',').collect::<Vec<_>>());
     let (program, folder) = (guest("debug/counted"), scratch());
     for (options, answer) in [
-        ("-d cpu", "possible values: exec"),
+        ("-d everything", "possible values: exec"),
         ("-d exec -dfilter 9..3", "such as 0x1000..0x1fff"),
         ("--trace-function main", "say what to trace with -d"),
         ("-d exec --trace-function nowhere", "a function called nowhere"),

@@ -338,7 +338,7 @@ impl<'a, 'w, 'b> Crossing<'a, 'w, dyn Bus + 'b> {
         let firing = &mut Firing::new(probes_of(watcher.probes, id), watcher.thread);
         let (block, bus, rules) = (self.code.block(id), &mut *self.bus, self.translator.rules);
         let outcome = interpreter::step_watched(cpu, self.code, block, bus, firing, rules, self.slice_end);
-        firing.finish();
+        firing.finish(cpu, self.bus.inspect());
         // Its line or page may have watched data too.
         hooks.watched().iter().for_each(|range| self.bus.keep_out(range));
         self.go_on(cpu, outcome, is_interrupted)

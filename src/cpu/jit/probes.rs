@@ -1,13 +1,27 @@
 //! A block's probes, in line. Those of an instruction that is handed over are fired by the interpreter.
 
+use iced_x86::Code;
 use iced_x86::Register::{self, EDI, RAX, RCX, RDX, RSI, RSP};
 use reptfd_isa::Access;
 
-use super::assembler::{at, emit};
+use super::assembler::{Condition, at, emit};
 use super::emitter::Emitter;
 use super::runtime::{STACK_ACCESSED, STACK_THREAD};
 use crate::cpu::watching::probes_of;
-use crate::cpu::{AccessInfo, BlockProbes, ExecuteCallback, InstructionProbes, Probe};
+use crate::cpu::{
+    AccessInfo, BlockProbes, Comparison, Counter, ExecuteCallback, Guard, InstructionProbes, Probe,
+};
+
+fn condition(comparison: Comparison) -> Condition {
+    match comparison {
+        Comparison::Equal => Condition::EQUAL,
+        Comparison::NotEqual => Condition::NOT_EQUAL,
+        Comparison::Less => Condition::BELOW,
+        Comparison::LessOrEqual => Condition::BELOW_OR_EQUAL,
+        Comparison::Greater => Condition::ABOVE,
+        Comparison::GreaterOrEqual => Condition::BELOW.negated(),
+    }
+}
 
 impl<'a> Emitter<'a> {
     fn block_probes(&self) -> Option<&'a BlockProbes> {
@@ -50,32 +64,55 @@ impl<'a> Emitter<'a> {
         self.fire(&probes.on_execute);
         let Some((size, access)) = made else { return };
         for probe in probes.on(access) {
-            match *probe {
-                Probe::Add(counter, step) => self.add_to(counter, step),
-                Probe::Call(callback, data) => {
-                    self.a.load_constant(RSI, AccessInfo::new(self.instruction(), access, size).0.into());
-                    self.a.load(RDX, at(RSP, STACK_ACCESSED));
-                    self.call_back(callback as usize, RCX, data.expose_provenance());
-                }
-            }
+            self.fire_one(probe, |e, callback, data| {
+                e.a.load_constant(RSI, AccessInfo::new(e.instruction(), access, size).0.into());
+                e.a.load(RDX, at(RSP, STACK_ACCESSED));
+                e.call_back(callback as usize, RCX, data);
+            });
         }
     }
 
     fn fire(&mut self, probes: &[Probe<ExecuteCallback>]) {
         for probe in probes {
-            match *probe {
-                Probe::Add(counter, step) => self.add_to(counter, step),
-                Probe::Call(callback, data) => {
-                    self.call_back(callback as usize, RSI, data.expose_provenance())
+            self.fire_one(probe, |e, callback, data| e.call_back(callback as usize, RSI, data));
+        }
+    }
+
+    fn fire_one<Callback: Copy>(
+        &mut self,
+        probe: &Probe<Callback>,
+        call: impl FnOnce(&mut Self, Callback, usize),
+    ) {
+        match *probe {
+            Probe::Add(counter, step) => self.combine(Code::Add_rm64_r64, counter, step),
+            Probe::Store(counter, value) => self.combine(Code::Mov_rm64_r64, counter, value),
+            Probe::Call { callback, data, guard } => {
+                let skipped = self.a.label();
+                if let Some(Guard { counter, comparison, bound }) = guard {
+                    self.combine(Code::Cmp_rm64_r64, counter, bound);
+                    self.a.jump_if(condition(comparison).negated(), skipped);
                 }
+                call(self, callback, data.expose_provenance());
+                self.a.bind(skipped);
             }
         }
     }
 
-    fn add_to(&mut self, counter: *mut u64, step: u64) {
-        self.a.load_constant(RAX, counter.expose_provenance() as u64);
-        self.a.load_constant(RCX, step);
-        emit!(self.a, Add_rm64_r64, at(RAX, 0), RCX);
+    /// Emits `code counter, operand`.
+    fn combine(&mut self, code: Code, counter: Counter, operand: u64) {
+        match counter {
+            Counter::Shared(address) => self.a.load_constant(RAX, address.expose_provenance() as u64),
+            Counter::PerThread { rows, row_size, offset } => {
+                self.a.load_rax_from(rows.expose_provenance() as u64);
+                self.a.load_constant(RCX, row_size as u64);
+                emit!(self.a, Imul_r64_rm64, RCX, at(RSP, STACK_THREAD));
+                emit!(self.a, Add_rm64_r64, RAX, RCX);
+                self.a.load_constant(RCX, offset as u64);
+                emit!(self.a, Add_rm64_r64, RAX, RCX);
+            }
+        }
+        self.a.load_constant(RCX, operand);
+        self.a.instruction(code, &[at(RAX, 0), RCX.into()]);
     }
 
     /// `data` is the last argument, and goes in `register`.

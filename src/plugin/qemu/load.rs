@@ -1,16 +1,32 @@
 //! Reading a `-plugin` option, and installing the library that it names.
 
 use std::error::Error;
-use std::ffi::{CString, c_char, c_int};
+use std::ffi::{CStr, CString, OsStr, c_char, c_int, c_void};
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_LAZY, RTLD_NOW};
 
-use super::registry::{Id, Stage, registry};
+use super::registry::{Dialect, Id, Loaded, Stage, registry};
 
 const OLDEST_VERSION: c_int = 0;
-const API_VERSION: c_int = 1;
+const NEWEST_VERSION: c_int = 5;
+
+/// The functions that need a view of the guest, whatever the flags of the callback that calls them.
+const MEMORY_FUNCTIONS: [&str; 3] =
+    ["qemu_plugin_read_memory_vaddr", "qemu_plugin_write_memory_vaddr", "qemu_plugin_mem_get_value"];
+
+/// `Dl_info`.
+#[repr(C)]
+struct Origin {
+    file: *const c_char,
+    unused: [usize; 3],
+}
+
+unsafe extern "C" {
+    safe fn dladdr(address: *const c_void, origin: &mut Origin) -> c_int;
+}
 
 /// `qemu_info_t`.
 #[repr(C)]
@@ -112,6 +128,19 @@ fn version_of(library: &Library) -> Option<c_int> {
     unsafe { library.get::<*const c_int>("qemu_plugin_version").ok()?.as_ref().copied() }
 }
 
+/// Whether the library that defines `install` names any of the `MEMORY_FUNCTIONS`, or cannot be read.
+fn may_use_memory(install: Install) -> bool {
+    let mut origin = Origin { file: std::ptr::null(), unused: [0; 3] };
+    if dladdr(install as *const c_void, &mut origin) == 0 {
+        return true;
+    }
+    // SAFETY: `dladdr` has succeeded, so this is the path of a library that is still loaded.
+    let path = OsStr::from_bytes(unsafe { CStr::from_ptr(origin.file) }.to_bytes());
+    let Ok(contents) = std::fs::read(path) else { return true };
+    let mut strings = contents.split(|&byte| byte == 0);
+    strings.any(|string| MEMORY_FUNCTIONS.iter().any(|name| string.ends_with(name.as_bytes())))
+}
+
 pub fn install_all(specs: &[PluginSpec]) -> Result<(), String> {
     // QEMU has GLib loaded, and many plugins count on that. The others do not miss it.
     _ = open(Path::new("libglib-2.0.so.0"), RTLD_LAZY | RTLD_GLOBAL);
@@ -124,10 +153,10 @@ fn install(plugin @ Plugin { file, arguments }: &Plugin) -> Result<(), String> {
     let opened = open(path, RTLD_NOW);
     // A plugin for another version may lack functions too, and the version is the better reason.
     let version = opened.as_ref().ok().copied().or_else(|| open(path, RTLD_LAZY).ok()).and_then(version_of);
-    if let Some(version) = version.filter(|version| !(OLDEST_VERSION..=API_VERSION).contains(version)) {
+    if let Some(version) = version.filter(|version| !(OLDEST_VERSION..=NEWEST_VERSION).contains(version)) {
         return Err(refuse(&format!(
-            "it is for version {version} of QEMU's plugin API, and reptfd has version {API_VERSION}; \
-             build it with the qemu-plugin.h of QEMU 7.2"
+            "it is for version {version} of QEMU's plugin API, and reptfd has versions 1 to {NEWEST_VERSION}; \
+             build it with the qemu-plugin.h of a QEMU from 7.2 to 10.1"
         )));
     }
     let library = opened.map_err(|error| {
@@ -135,17 +164,18 @@ fn install(plugin @ Plugin { file, arguments }: &Plugin) -> Result<(), String> {
         refuse(&format!("{cause}; give the path of a shared library built for this host"))
     })?;
     // SAFETY: the API gives this function that type.
-    let Some((_, install)) = version.zip(unsafe { library.get::<Install>("qemu_plugin_install") }.ok())
+    let Some((version, install)) = version.zip(unsafe { library.get::<Install>("qemu_plugin_install") }.ok())
     else {
         return Err(refuse(
             "it is not a QEMU plugin, which exports qemu_plugin_version and qemu_plugin_install",
         ));
     };
 
+    // Each plugin is told what the QEMU that it was built for would tell it.
     let info = Info {
         target_name: c"mips64el".as_ptr(),
-        oldest_version: OLDEST_VERSION,
-        version: API_VERSION,
+        oldest_version: if version < 2 { OLDEST_VERSION } else { 2 },
+        version: version.max(1),
         system_emulation: false,
         vcpu_counts: [0; 2],
     };
@@ -153,7 +183,8 @@ fn install(plugin @ Plugin { file, arguments }: &Plugin) -> Result<(), String> {
     let owned = arguments.iter().map(|argument| CString::new(&**argument).unwrap_or_default().into_raw());
     let pointers = owned.chain([std::ptr::null_mut()]).collect::<Vec<_>>().leak();
     let id = registry().plugins.len() as Id;
-    registry().plugins.push(Stage::Installed);
+    let dialect = Dialect { version, uses_memory: may_use_memory(*install) };
+    registry().plugins.push(Loaded { dialect, stage: Stage::Installed });
     match install(id, &info, arguments.len() as c_int, pointers.as_mut_ptr()) {
         0 => Ok(()),
         code => Err(refuse(&format!("it refused to install, with code {code}; check its arguments"))),

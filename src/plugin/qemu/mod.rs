@@ -1,4 +1,4 @@
-//! QEMU's TCG plugins, loaded unchanged: version 1 of the API, as qemu-user 7.2 provides it.
+//! QEMU's TCG plugins, loaded unchanged: versions 1 to 5 of the API, as qemu-user provides them.
 //!
 //! As there, a guest thread is a vCPU. A block is *translated* when it is first seen: the plugins
 //! look at it and attach callbacks, which are called whenever it runs.
@@ -6,8 +6,11 @@
 //! Loading a plugin trusts it. Its pointers and functions are taken to be what the API says.
 
 mod api;
+mod glib;
+mod guest_state;
 mod load;
 mod registry;
+mod scoreboard;
 mod translation;
 
 use std::ffi::c_uint;
@@ -18,56 +21,107 @@ use goblin::elf::program_header::PT_LOAD;
 pub use load::PluginSpec;
 use registry::{Callbacks, CodeLayout, each_plugin, registry};
 use rustc_hash::FxHashMap;
-use translation::Translation;
+use translation::Instrumented;
 
 use super::{Context, Event, Interest, Observer, ThreadChange, Tool};
-use crate::cpu::BlockProbes;
+use crate::cpu::{BlockProbes, Scene};
 use crate::symbols::Disassembler;
 use crate::units::{CoreId, Group};
 
 const A6: usize = 10;
 const A7: usize = 11;
 
+/// The run that plugins are loaded for.
+pub struct Subject<'a> {
+    pub program: &'a Path,
+    /// The one that they watch.
+    pub group: Group,
+    /// Whether they may change it.
+    pub is_writable: bool,
+}
+
 /// The plugins of this process. The API has no handle for a machine, so there can be only one set.
 pub struct Plugins {
     group: Group,
+    single_steps: bool,
     disassembler: Disassembler,
     /// By address.
-    translations: FxHashMap<u64, Translation>,
+    translations: FxHashMap<u64, Instrumented>,
     /// Those of code that has been rewritten. A plugin may still point into them.
-    retired: Vec<Translation>,
+    retired: Vec<Instrumented>,
     resets: u64,
     /// By core.
     vcpu_on: [c_uint; CoreId::LIMIT],
     vcpus: FxHashMap<u32, c_uint>,
+    /// The first vCPU starts before its memory can be seen, so plugins hear of it with its first block.
+    unannounced: Option<c_uint>,
 }
 
 impl Plugins {
-    /// Installs the plugins, to watch `group` run `program`. What they print goes to `log`.
+    /// Installs the plugins. With `single_steps` their blocks are single instructions. They print to `log`.
     pub fn load(
         specs: &[PluginSpec],
-        program: &Path,
-        group: Group,
+        subject: &Subject<'_>,
+        single_steps: bool,
         log: Box<dyn Write + Send>,
     ) -> Result<Plugins, String> {
-        registry().begin(program, log);
+        registry().begin(subject, log);
         api::report_at_exit();
         let plugins = Plugins {
-            group,
+            group: subject.group,
+            single_steps,
             disassembler: Disassembler::new(),
             translations: FxHashMap::default(),
             retired: Vec::new(),
             resets: 0,
             vcpu_on: [0; CoreId::LIMIT],
             vcpus: FxHashMap::default(),
+            unannounced: None,
         };
         load::install_all(specs).map(|()| plugins)
     }
 
-    /// The guest has ended, so the plugins report.
-    pub fn finish(self) {
+    /// The guest has ended, so the plugins report. Fails if one has asked for what it could not have.
+    pub fn finish(self) -> Result<(), String> {
         registry::report();
         api::flush_c_streams();
+        registry().failure.take().map_or(Ok(()), Err)
+    }
+
+    fn tell(&mut self, event: &Event<'_>, context: &Context<'_>) {
+        let Some(core) = context.core() else { return };
+        self.announce_vcpu();
+        let vcpu = self.vcpu_on[core];
+        match *event {
+            Event::SystemCall { number, arguments: [a, b, c, d, e, f] } => {
+                // No call has more than six arguments, but plugins are given all eight registers.
+                let [g, h] =
+                    [A6, A7].map(|index| context.registers.map_or(0, |registers| registers.gpr[index]));
+                each_plugin(
+                    |callbacks| &callbacks.system_call,
+                    |id, callback| callback(id, vcpu, number as i64, a, b, c, d, e, f, g, h),
+                );
+            }
+            Event::SystemCallReturn { number, result } => {
+                let value = result.unwrap_or_else(u64::wrapping_neg) as i64;
+                each_plugin(
+                    |callbacks| &callbacks.system_call_return,
+                    |id, callback| callback(id, vcpu, number as i64, value),
+                );
+            }
+            Event::Thread(change) => {
+                if let Some(thread) = context.thread() {
+                    self.change_thread(core, thread, change);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn announce_vcpu(&mut self) {
+        if let Some(index) = self.unannounced.take() {
+            each_plugin(|callbacks| &callbacks.vcpu_init, |id, callback| callback(id, index));
+        }
     }
 
     fn change_thread(&mut self, core: usize, thread: u32, change: ThreadChange) {
@@ -75,7 +129,11 @@ impl Plugins {
             let index = self.vcpus.values().max().map_or(0, |highest| highest + 1);
             self.vcpus.insert(thread, index);
             registry().vcpus.push(index);
-            each_plugin(|callbacks| &callbacks.vcpu_init, |id, callback| callback(id, index));
+            scoreboard::make_room_for(index);
+            self.unannounced = Some(index);
+            if registry().code.is_some() {
+                self.announce_vcpu();
+            }
         }
         let Some(&index) = self.vcpus.get(&thread) else { return };
         self.vcpu_on[core] = index;
@@ -105,6 +163,11 @@ fn code_layout(entry: u64, context: &Context<'_>) -> Option<CodeLayout> {
     })
 }
 
+fn scene_of<'a>(context: &Context<'a>) -> Scene<'a> {
+    // With no registers the thread has left, and the memory may be another process's.
+    Scene::Paused { registers: context.registers, memory: context.registers.and(context.memory) }
+}
+
 impl Tool for Plugins {
     fn probes_in(&self, group: Group) -> bool {
         group == self.group
@@ -112,13 +175,15 @@ impl Tool for Plugins {
 
     fn probe(&mut self, words: &[u32], context: &Context<'_>, probes: &mut BlockProbes) {
         let Some(start) = context.pc() else { return };
-        if !self.translations.get(&start).is_some_and(|known| known.is_of(words)) {
+        scene_of(context).show(|| self.announce_vcpu());
+        if self.translations.get(&start).is_none_or(|known| known.words != words) {
             registry().code.get_or_insert_with(|| code_layout(start, context).unwrap_or_default());
-            let mut translation = Translation::new(start, words, context, &self.disassembler);
-            each_plugin(|callbacks| &callbacks.translate, |id, callback| callback(id, &raw mut translation));
-            self.retired.extend(self.translations.insert(start, translation));
+            scene_of(context).show(|| {
+                let block = Instrumented::new(start, words, self.single_steps, context, &self.disassembler);
+                self.retired.extend(self.translations.insert(start, block));
+            });
         }
-        self.translations[&start].attach_to(probes);
+        self.translations[&start].attach_to(start, probes);
     }
 
     fn generation(&mut self) -> u64 {
@@ -141,29 +206,10 @@ impl Observer for Plugins {
     }
 
     fn observe(&mut self, event: &Event<'_>, context: &Context<'_>) {
-        let Some(core) = context.core() else { return };
-        let vcpu = self.vcpu_on[core];
-        match *event {
-            Event::SystemCall { number, arguments: [a, b, c, d, e, f] } => {
-                // No call has more than six arguments, but plugins are given all eight registers.
-                let [g, h] =
-                    [A6, A7].map(|index| context.registers.map_or(0, |registers| registers.gpr[index]));
-                each_plugin(
-                    |callbacks| &callbacks.system_call,
-                    |id, callback| callback(id, vcpu, number as i64, a, b, c, d, e, f, g, h),
-                );
-            }
-            Event::SystemCallReturn { number, result } => {
-                let value = result.unwrap_or_else(u64::wrapping_neg) as i64;
-                each_plugin(
-                    |callbacks| &callbacks.system_call_return,
-                    |id, callback| callback(id, vcpu, number as i64, value),
-                );
-            }
-            Event::Thread(change) => {
-                context.thread().into_iter().for_each(|thread| self.change_thread(core, thread, change));
-            }
-            _ => {}
-        }
+        scene_of(context).show(|| self.tell(event, context));
+    }
+
+    fn wants_to_stop(&self) -> bool {
+        registry().failure.is_some()
     }
 }

@@ -1,13 +1,14 @@
 //! What the plugins have registered. The lock is never held while a plugin runs, since it may call back.
 
 use std::collections::BTreeSet;
-use std::ffi::{CString, c_char, c_uint, c_void};
+use std::ffi::{CString, c_char, c_int, c_uint, c_void};
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
+use super::Subject;
+use super::scoreboard::Handle;
 use super::translation::Translation;
 
 /// A plugin's index in the registry.
@@ -82,6 +83,20 @@ pub enum Stage {
     Uninstalled,
 }
 
+/// How a plugin is to be served.
+#[derive(Clone, Copy)]
+pub struct Dialect {
+    /// Of the API, as it declares.
+    pub version: c_int,
+    /// Whether it may use memory or accessed values, which no flag of a callback's announces.
+    pub uses_memory: bool,
+}
+
+pub struct Loaded {
+    pub dialect: Dialect,
+    pub stage: Stage,
+}
+
 /// Where the program's own code is, and where the process starts: in its dynamic linker, if it has one.
 #[derive(Clone, Copy, Default)]
 pub struct CodeLayout {
@@ -92,7 +107,11 @@ pub struct CodeLayout {
 
 #[derive(Default)]
 pub struct Registry {
-    pub plugins: Vec<Stage>,
+    pub plugins: Vec<Loaded>,
+    pub scoreboards: Vec<Handle>,
+    pub allows_writes: bool,
+    /// The first thing that a plugin asked for and could not have. The run ends for it.
+    pub failure: Option<String>,
     pub callbacks: Callbacks,
     pub vcpus: Vec<c_uint>,
     pub program: CString,
@@ -115,8 +134,9 @@ pub fn registry() -> MutexGuard<'static, Registry> {
 }
 
 impl Registry {
-    pub fn begin(&mut self, program: &Path, log: Box<dyn Write + Send>) {
-        self.program = CString::new(program.as_os_str().as_bytes()).unwrap_or_default();
+    pub fn begin(&mut self, subject: &Subject<'_>, log: Box<dyn Write + Send>) {
+        self.allows_writes = subject.is_writable;
+        self.program = CString::new(subject.program.as_os_str().as_bytes()).unwrap_or_default();
         self.log = Some(log);
     }
 
@@ -128,9 +148,13 @@ impl Registry {
     }
 }
 
+pub fn fail(reason: String) {
+    registry().failure.get_or_insert(reason);
+}
+
 pub fn register<C>(id: Id, event: fn(&mut Callbacks) -> &mut Subscribers<C>, callback: Option<C>) {
     let registry = &mut *registry();
-    if registry.plugins.get(id as usize).is_some_and(|&stage| stage != Stage::Uninstalled) {
+    if registry.plugins.get(id as usize).is_some_and(|plugin| plugin.stage != Stage::Uninstalled) {
         event(&mut registry.callbacks).set(id, callback);
     }
 }
@@ -145,10 +169,10 @@ pub fn each_plugin<C: Copy>(event: fn(&Callbacks) -> &Subscribers<C>, mut call: 
 /// block, when none of them is running.
 pub fn ask_for_reset(id: Id, stage: Stage, done: Option<PluginCallback>) {
     let mut registry = registry();
-    let Some(present) = registry.plugins.get_mut(id as usize).filter(|present| **present < stage) else {
+    let Some(plugin) = registry.plugins.get_mut(id as usize).filter(|plugin| plugin.stage < stage) else {
         return;
     };
-    *present = stage;
+    plugin.stage = stage;
     if registry.code.is_some() {
         registry.resets.push((id, done));
         HAS_RESETS.store(true, Ordering::Relaxed);
@@ -161,7 +185,7 @@ pub fn ask_for_reset(id: Id, stage: Stage, done: Option<PluginCallback>) {
 fn reset(id: Id, done: Option<PluginCallback>) {
     registry().callbacks.remove(id);
     done.into_iter().for_each(|done| done(id));
-    if let stage @ Stage::Resetting = &mut registry().plugins[id as usize] {
+    if let stage @ Stage::Resetting = &mut registry().plugins[id as usize].stage {
         *stage = Stage::Installed;
     }
 }

@@ -1,0 +1,22 @@
+// What the test plugins for versions 2 and later share.
+#pragma once
+
+#include "../../examples/plugin_api.h"
+
+#include <assert.h>
+#include <stdio.h>
+#include <string.h>
+
+int qemu_plugin_version = PLUGIN_VERSION;
+
+#define SAY(...)                                                                                               \
+    do {                                                                                                       \
+        char line[1024];                                                                                       \
+        snprintf(line, sizeof line, __VA_ARGS__);                                                              \
+        qemu_plugin_outs(line);                                                                                \
+    } while (0)
+
+static inline bool is_in(const instruction *instruction, const char *function) {
+    const char *symbol = qemu_plugin_insn_symbol(instruction);
+    return symbol && strcmp(symbol, function) == 0;
+}
