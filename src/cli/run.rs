@@ -10,7 +10,7 @@ use clap::Args;
 
 use super::files::FilesInUse;
 use super::interrupt::Interrupt;
-use super::options::{FastForwardOptions, MachineOptions, OutputOptions, interval_length, number};
+use super::options::{FastForwardOptions, MachineOptions, OutputOptions, QEMU, interval_length, number};
 use super::tools::{DEBUGGING, READER_GONE, ToolOptions, Tools};
 use super::{input, say, summary, write_out};
 use crate::cpu::{Hooks, NoHooks};
@@ -18,7 +18,7 @@ use crate::debug::{Debugger, Explainer, describe_ending, explain_unprotected};
 use crate::fault::{Fault, Faults};
 use crate::linux::{Captured, Host};
 use crate::machine::{Ending, Error, Job, Limit, Machine, Meter, Mode, Region};
-use crate::plugin::Relay;
+use crate::plugin::{Relay, Subject};
 use crate::scheme::Scheme;
 use crate::settings::Settings;
 use crate::units::{Cycle, Group};
@@ -63,6 +63,9 @@ pub struct Arguments {
     output: OutputOptions,
     #[command(flatten)]
     machine: MachineOptions,
+    /// The kernel's release, as `uname -r` shows it
+    #[arg(short = 'r', value_name = "RELEASE", value_parser = release, help_heading = QEMU)]
+    release: Option<String>,
     #[command(flatten)]
     tools: ToolOptions,
     /// Name the first instruction that a fault made wrong; with no protection, follow the damage to the output too
@@ -77,6 +80,10 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
     let duration =
         text.trim_end_matches('s').parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     duration.ok_or("it must be a number of seconds, such as 30 or 0.5")
+}
+
+fn release(text: &str) -> Result<String, &'static str> {
+    (1..=64).contains(&text.len()).then(|| text.to_owned()).ok_or("it must have 1 to 64 bytes, as 5.10.0 has")
 }
 
 pub fn main(arguments: Arguments) -> Result<u8, Error> {
@@ -106,15 +113,18 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     let job =
         Job { mode, scheme, faults, max_instructions, max_cycles, timeout, fast_forward, stats_every, ..job };
     // With no second group to compare with, the run is repeated, and must not change the host meanwhile.
-    let repeated = (arguments.explain && !job.effective_scheme().protects()).then(|| job.clone());
+    let is_unprotected = !job.effective_scheme().protects();
+    let repeated = (arguments.explain && is_unprotected).then(|| job.clone());
     if repeated.as_ref().is_some_and(|job| job.faults.is_empty()) {
         return Err(Error::new(
             "--explain compares two groups, or a faulty run with a fault-free one; use --mode protected and a scheme \
              other than none, or add --inject",
         ));
     }
-    let stdin = (arguments.isolated || repeated.is_some()).then(|| input::capture(None)).transpose()?;
-    let host = stdin.clone().map_or_else(Host::new, |stdin| Host::isolated(stdin, None));
+    let is_isolated = arguments.isolated || repeated.is_some();
+    let mut host = if is_isolated { Host::isolated(input::capture(None)?, None) } else { Host::new() };
+    host.kernel_release = arguments.release;
+    let repeated = repeated.and_then(|job| Some((job, host.try_clone()?)));
     let (program, settings) = (job.launch.program.clone(), job.settings.clone());
     // A run that cannot start overwrites nothing.
     let mut machine = Machine::new(job, host)?;
@@ -123,7 +133,8 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     if let Some(path) = &arguments.record {
         files.create(path, |path| machine.record(path))?;
     }
-    let mut tools = arguments.tools.open(&program, Group::Checked, &settings, &mut files)?;
+    let subject = Subject { program: &program, group: Group::Checked, is_writable: is_unprotected };
+    let mut tools = arguments.tools.open(&subject, &settings, &mut files)?;
     let statistics_file = arguments.output.open_statistics(&mut files)?;
     let debugger = arguments.tools.gdb.map(|port| Debugger::for_run(port, say, &machine)).transpose()?;
     // A machine that gdb has stopped would never see the flag.
@@ -157,8 +168,8 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
         summary::events(&statistics).into_iter().for_each(say);
     }
     ending.iter().filter_map(|ending| describe_ending(ending, &mut machine)).for_each(say);
-    if let (Some((job, stdin)), Some(landing)) = (repeated.zip(stdin), machine.landings().first()) {
-        say(explain_unprotected(&job, &stdin, landing.cycle, &machine.interrupt_flag())?);
+    if let (Some((job, host)), Some(landing)) = (repeated, machine.landings().first()) {
+        say(explain_unprotected(&job, &host, landing.cycle, &machine.interrupt_flag())?);
     }
     if !arguments.output.quiet {
         say(summary::figures(&statistics));

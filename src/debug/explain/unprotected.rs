@@ -5,7 +5,6 @@
 //! in the faulty run alone. Their outputs are compared at the end.
 
 use std::fmt::Write;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::report::{self, Sides};
@@ -68,12 +67,13 @@ impl Run<'_> {
     }
 }
 
-/// Runs `job` again, with its faults and without. `landed` is the cycle at which the first of them landed.
-pub fn explain(job: &Job, stdin: &Arc<[u8]>, landed: Cycle, interrupt: &AtomicBool) -> Result<String, Error> {
+/// Runs `job` again, with its faults and without, on copies of an isolated `host`.
+/// `landed` is the cycle at which the first of them landed.
+pub fn explain(job: &Job, host: &Host, landed: Cycle, interrupt: &AtomicBool) -> Result<String, Error> {
     let start = |job: Job| -> Result<Run<'_>, Error> {
         let round =
             if job.mode == Mode::Functional { job.settings.functional_quantum } else { job.settings.quantum };
-        let machine = Machine::new(job, Host::isolated(stdin.clone(), None))?;
+        let machine = Machine::new(job, host.try_clone().expect("the host is isolated"))?;
         let mut run = Run { machine, ending: None, interrupt };
         // A landing's cycle may be a little past the round that it was in.
         run.run_until(Cycle(landed.0.saturating_sub(2 * round + 4096)))?;
