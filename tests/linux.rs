@@ -297,6 +297,12 @@ mod family {
     }
 
     // QEMU cannot execute a MIPS program, and lacks some of these flags and options.
+    /// What a host does with core files is its own setting.
+    #[test]
+    fn core_status() {
+        case("family/core_status").prints(PASSED);
+    }
+
     like_host! { family:
         child_signal clone_flags executing fork_after_far_load fork_copies orphans scripts
         executing_a_mapped_file reopened_fifo stack_limit_in_vfork

@@ -180,8 +180,10 @@ fn run(
             explainer.keep_up(machine)?.into_iter().for_each(say);
         }
         if let Some(ending) = ending {
-            debugger.iter_mut().for_each(|debugger| debugger.run_ended(&ending, machine));
-            return Ok(ending);
+            return Ok(match &mut debugger {
+                Some(debugger) => debugger.run_ended(ending, machine),
+                None => ending,
+            });
         }
         let hooks: &mut dyn Hooks = match (&mut debugger, &mut *meter) {
             (Some(debugger), _) => debugger,

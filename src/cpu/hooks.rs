@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use reptfd_isa::{Access, Instruction, Trap};
 
-use super::{BlockProbes, Cpu, Probing};
+use super::{AllSpaces, BlockProbes, Cpu, Intervention, KernelEvent, Probing};
 use crate::memory::Mappings;
 use crate::units::{CoreId, Cycle, Group, VirtAddr};
 
@@ -22,6 +22,8 @@ pub enum Proceed {
     Execute,
     /// The hook changed `pc`.
     Refetch,
+    /// End the turn with a trap, which the hook must discard at `KernelEvent::Entered`.
+    EnterKernel,
 }
 
 /// How closely one turn of a core is watched.
@@ -70,8 +72,9 @@ pub struct Sent {
 }
 
 /// The memory of a core that is running.
-pub trait Inspect: Peek {
+pub trait Inspect: Peek + AllSpaces {
     /// Writes a range that allows stores, as the step at `position`.
+    #[allow(dead_code)]
     fn poke(&mut self, position: u64, address: VirtAddr, bytes: &[u8]);
 
     /// Flips bits in the core's record of its last `ll`, if it keeps one of its own.
@@ -169,6 +172,17 @@ pub trait Hooks {
     fn turn_ended(&mut self, _cpu: &mut Cpu, _trap: &mut Option<Trap>, _: &mut dyn Inspect) {}
 
     fn notice(&mut self, _notice: &Notice<'_>) {}
+
+    /// The core has the registers of `thread`, which it may not name yet.
+    fn in_kernel(
+        &mut self,
+        _cpu: &mut Cpu,
+        _thread: u32,
+        _: &KernelEvent,
+        _: &mut dyn AllSpaces,
+    ) -> Intervention {
+        Intervention::default()
+    }
 }
 
 pub struct NoHooks;
@@ -261,5 +275,20 @@ impl Hooks for Both<'_> {
     fn notice(&mut self, notice: &Notice<'_>) {
         self.0.notice(notice);
         self.1.notice(notice);
+    }
+
+    fn in_kernel(
+        &mut self,
+        cpu: &mut Cpu,
+        thread: u32,
+        event: &KernelEvent,
+        memory: &mut dyn AllSpaces,
+    ) -> Intervention {
+        let first = self.0.in_kernel(cpu, thread, event, memory);
+        let second = self.1.in_kernel(cpu, thread, event, memory);
+        Intervention {
+            discards: first.discards || second.discards,
+            signals: [first.signals, second.signals].concat(),
+        }
     }
 }

@@ -87,12 +87,16 @@ pub fn step<B: Bus + ?Sized, H: Hooks + ?Sized>(
 ) -> Result<Outcome, Trap> {
     let index = cpu.block_offset;
     let instruction = block.instructions[index];
-    if hooks.are_attached()
-        && let cycle = spread_cycle(cpu, code, block)
-        && hooks.before(cpu, Step { instruction, cycle }, bus.inspect()) == Proceed::Refetch
-    {
-        cpu.leave_block();
-        return Ok(Outcome::Interrupted);
+    if hooks.are_attached() {
+        let cycle = spread_cycle(cpu, code, block);
+        match hooks.before(cpu, Step { instruction, cycle }, bus.inspect()) {
+            Proceed::Execute => {}
+            Proceed::Refetch => {
+                cpu.leave_block();
+                return Ok(Outcome::Interrupted);
+            }
+            Proceed::EnterKernel => return Err(Trap::Break(0)),
+        }
     }
     if cpu.registers.after_delay_slot.is_some() && instruction.has_delay_slot() {
         return Err(Trap::ReservedInstruction);

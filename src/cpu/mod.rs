@@ -11,6 +11,7 @@ mod bus;
 mod checksum;
 mod code_cache;
 mod conditionals;
+mod debugging;
 mod engine;
 mod flat;
 mod hooks;
@@ -31,6 +32,7 @@ mod watching;
 
 pub use bus::{Bus, HitTable, Issue, LostCode};
 pub use conditionals::{Conditionals, Link};
+pub use debugging::{AllSpaces, Child, Intervention, KernelEvent, OneSpace, ProcessEnd, RawSignal};
 pub use engine::{Budget, Engine, EngineKind, Profile, Stop};
 pub use flat::FlatMemory;
 pub use hooks::{Both, Hooks, Inspect, NoHooks, Notice, Peek, Proceed, Sent, Step, Watch};

@@ -1,7 +1,7 @@
 //! One thread's visit to the kernel: its trap or unfinished call, then its signals, then the
 //! question of whether it keeps the core.
 
-use reptfd_isa::Trap;
+use reptfd_isa::{Registers, Trap};
 
 use super::clock::timespec;
 use super::errno::Errno;
@@ -12,6 +12,7 @@ use super::process::{Process, Surroundings};
 use super::registers::set_result;
 use super::thread::{OnSignal, Opening, Outcome, Thread, UnfinishedCall, Wait};
 use super::{BadAddress, Host, Kernel, Port};
+use crate::cpu::KernelEvent;
 use crate::units::{CoreId, Cycle, VirtAddr};
 
 /// The most bytes that one entry moves. A longer call goes on in later entries, so that the run
@@ -56,6 +57,16 @@ pub struct Entry<'a> {
     pub tid: Tid,
     /// The wait that the call was in, if this is not its first try.
     earlier_wait: Option<Wait>,
+    interrupted: Option<Box<InterruptedCall>>,
+    /// For the debugger, once the call has set the registers.
+    pub call_event: Option<KernelEvent>,
+}
+
+/// A call that has given way to a signal in this entry.
+struct InterruptedCall {
+    wait: Wait,
+    before: Registers,
+    after: Registers,
 }
 
 impl<'a> Entry<'a> {
@@ -66,10 +77,13 @@ impl<'a> Entry<'a> {
         core: CoreId,
         tid: Tid,
     ) -> Self {
-        Entry { pid: kernel.scheduler.thread(tid).pid, kernel, port, host, core, tid, earlier_wait: None }
+        let pid = kernel.scheduler.thread(tid).pid;
+        Entry { kernel, port, host, core, pid, tid, earlier_wait: None, interrupted: None, call_event: None }
     }
 
     pub fn run(mut self, trap: Option<Trap>) {
+        let heeds_trap = self.tell_debugger(&KernelEvent::Entered);
+        let trap = trap.filter(|_| heeds_trap);
         if self.process().must_exit(self.tid) {
             // Whatever it was doing no longer matters.
         } else if let Some(trap) = trap.filter(|_| self.thread().unfinished.is_none()) {
@@ -175,6 +189,9 @@ impl<'a> Entry<'a> {
             Err(Stop::Wait(wait)) => self.suspend(*wait),
             Err(Stop::NoReturn) => {}
         }
+        if let Some(event) = self.call_event.take() {
+            self.tell_debugger(&event);
+        }
     }
 
     pub fn finish(&mut self, result: Result<u64, Errno>) {
@@ -189,7 +206,10 @@ impl<'a> Entry<'a> {
             && let Some(asks_for_restart) = self.kernel.next_signal_restarts(self.tid)
         {
             self.abandon_wait(&wait);
+            let before = self.port.registers().clone();
             self.interrupt(&wait, asks_for_restart);
+            let (wait, after) = (Wait { opening: None, ..wait }, self.port.registers().clone());
+            self.interrupted = Some(InterruptedCall { wait, before, after }.into());
         } else {
             self.save_registers();
             self.kernel.scheduler.block(self.core, self.tid, wait);
@@ -210,6 +230,17 @@ impl<'a> Entry<'a> {
             _ => Err(Errno::EINTR),
         };
         set_result(self.port.registers(), result);
+    }
+
+    /// For when a debugger has withheld the signal: the guest must not see an EINTR that has no cause.
+    pub fn resume_interrupted_call(&mut self) {
+        if let Some(call) = self.interrupted.take()
+            && *self.port.registers() == call.after
+        {
+            *self.port.registers() = call.before;
+            self.thread_mut().unfinished =
+                Some(UnfinishedCall { wait: call.wait, outcome: Some(Outcome::Retry) });
+        }
     }
 
     pub fn save_registers(&mut self) {

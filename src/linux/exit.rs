@@ -3,8 +3,8 @@
 //! The run's status is the first process's. Processes that outlive it run on, as they would on a
 //! host, until they too have ended or none of them can ever go on.
 
-use reptfd_isa::Registers;
 use reptfd_isa::gpr::SP;
+use reptfd_isa::{ForeignExtension, Registers, foreign_extension};
 
 use super::clock::SECOND;
 use super::entry::Entry;
@@ -54,7 +54,7 @@ pub struct FirstEnd {
 impl Entry<'_> {
     /// Ends the process, and this thread at once. `fault` is the address of an access that killed it.
     pub fn end_process(&mut self, exit: Exit, fault: Option<u64>) {
-        if let Exit::Killed(signal) = exit
+        if let Some(signal) = exit.signal()
             && self.pid != FIRST_PID
             && signal.is_fault()
         {
@@ -65,6 +65,10 @@ impl Entry<'_> {
     }
 
     pub fn end_thread(&mut self, fault: Option<u64>) {
+        if let Life::Ending(exit) = self.process().life {
+            self.continue_core_dump();
+            self.tell_debugger_of_end(exit);
+        }
         let mut is_last = self.kernel.scheduler.thread_count() == 1;
         if let Life::Ending(exit) = self.process().life
             && self.pid == FIRST_PID
@@ -76,7 +80,7 @@ impl Entry<'_> {
                 self.kernel.scheduler.threads_of(self.pid).count() == self.kernel.scheduler.thread_count();
         }
         // With no other process to see it, nothing needs to be taken apart.
-        if is_last {
+        if is_last && self.process().core_dump.is_none() {
             self.save_registers();
             if self.kernel.end_run(self.port, self.host) {
                 return;
@@ -101,7 +105,7 @@ impl Entry<'_> {
     fn dismantle(&mut self, exit: Exit) {
         self.close_all();
         self.kernel.remove_timers(self.pid, |_| true);
-        if self.pid == FIRST_PID && matches!(exit, Exit::Killed(_)) {
+        if self.pid == FIRST_PID && exit.signal().is_some() {
             self.kernel.spaces.share(self.space());
         }
         self.leave_space();
@@ -114,7 +118,7 @@ impl Entry<'_> {
     fn termination(&mut self, exit: Exit, address: Option<u64>) -> Termination {
         let signal = match exit {
             Exit::Status(status) => return Termination::Exited(status),
-            Exit::Killed(signal) => signal,
+            Exit::Killed(signal) | Exit::Dumped(signal) => signal,
         };
         let registers = self.port.registers().clone();
         Termination::Killed(Crash {
@@ -151,6 +155,9 @@ impl Entry<'_> {
     }
 
     fn explain(&mut self, signal: Signal, fault: Option<u64>) -> Option<String> {
+        if signal == Signal::ILL {
+            return self.explain_instruction();
+        }
         let (address, sp) = (VirtAddr(fault?), VirtAddr(self.port.registers().gpr[SP]));
         match signal {
             Signal::SEGV => self.explain_overflow(address, sp),
@@ -159,6 +166,14 @@ impl Entry<'_> {
             }
             _ => None,
         }
+    }
+
+    fn explain_instruction(&mut self) -> Option<String> {
+        // Only a message depends on it, so the read is neither timed nor recorded.
+        let (pc, mut word) = (VirtAddr(self.port.registers().pc), [0; 4]);
+        self.port.memory().read(self.space(), pc, &mut word);
+        let ForeignExtension { name, remedy } = foreign_extension(u32::from_le_bytes(word))?;
+        Some(format!("the instruction is from {name}, which the Godson-3 lacks; compile again and {remedy}"))
     }
 }
 

@@ -127,7 +127,7 @@ impl Kernel {
         let mut kernel = Kernel {
             frequency: Frequency::new(parameters.frequency),
             uid: host.identity().uid,
-            processes: Processes::with_first(program.clone(), name, table, surroundings),
+            processes: Processes::with_first(program.clone(), name, table, surroundings, host.core_limit()),
             scheduler,
             spaces: Spaces::with_first(AddressSpace::new(&program)),
             objects: Objects::default(),

@@ -8,6 +8,7 @@
 mod buffers;
 mod calls;
 mod clock;
+mod core_file;
 mod descriptors;
 mod entry;
 mod errno;
@@ -37,6 +38,7 @@ mod tests;
 mod thread;
 mod timers;
 mod traces;
+mod tracing;
 
 pub use calls::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE};
 pub use exit::{Crash, Termination};
@@ -44,7 +46,11 @@ pub use host::{Captured, Effects, Host, HostError};
 pub use kernel::{Kernel, Parameters, Status, ThreadView};
 pub use loader::{Launch, LoadError};
 pub use port::{BadAddress, Port, Stream};
+pub use registers::USER_STATUS;
 pub use signal::Signal;
 pub use strace::{describe_call, describe_result};
 pub use syscall::Syscall;
-pub use traces::{auxiliary_vector, entered_handler, interrupted_registers};
+pub use traces::{
+    area_name, auxiliary_vector, command_line, entered_handler, handled_signal, interrupted_registers,
+    signal_of_trap,
+};

@@ -5,6 +5,7 @@
 
 use reptfd_isa::Registers;
 
+use crate::cpu::{Intervention, KernelEvent};
 use crate::memory::{MapChange, Mappings, Memory};
 use crate::units::{Cycle, SpaceId, VirtAddr};
 
@@ -43,6 +44,11 @@ pub trait Port {
 
     /// Like `read`, for bytes that go to `stream`: a replay prints them again.
     fn read_output(&mut self, stream: Stream, address: VirtAddr, bytes: &mut [u8]) -> Result<(), BadAddress>;
+
+    /// Returns once the debugger, if there is one, lets `thread` go on. It may have changed the registers.
+    fn tell_debugger(&mut self, _thread: u32, _event: &KernelEvent) -> Intervention {
+        Intervention::default()
+    }
 
     fn mappings(&self) -> &Mappings {
         self.memory().mappings(self.space())

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use imbl::{OrdMap, OrdSet};
 
 use super::Launch;
+use super::core_file::CoreDump;
 use super::ids::{FIRST_PID, LAUNCHER_PID, Pid, Tid};
 use super::pool::{Pool, Share};
 use super::signal::{Actions, Pending, Signal};
@@ -17,7 +18,7 @@ pub const UNLIMITED: u64 = u64::MAX;
 pub const RLIMIT_CPU: usize = 0;
 pub const RLIMIT_FSIZE: usize = 1;
 pub const RLIMIT_STACK: usize = 3;
-const RLIMIT_CORE: usize = 4;
+pub const RLIMIT_CORE: usize = 4;
 pub const RLIMIT_NOFILE: usize = 5;
 pub const RLIMIT_AS: usize = 6;
 
@@ -55,6 +56,17 @@ pub struct Surroundings {
 pub enum Exit {
     Status(u8),
     Killed(Signal),
+    /// Killed, leaving a core file.
+    Dumped(Signal),
+}
+
+impl Exit {
+    pub fn signal(self) -> Option<Signal> {
+        match self {
+            Exit::Status(_) => None,
+            Exit::Killed(signal) | Exit::Dumped(signal) => Some(signal),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -138,6 +150,8 @@ pub struct Process {
     pub started: Cycle,
     /// Over the address spaces that it has left.
     pub peak_resident: u64,
+    /// Set while a process that is to leave a core file loses its threads.
+    pub core_dump: Option<CoreDump>,
 }
 
 impl Process {
@@ -173,10 +187,11 @@ impl Processes {
         name: Arc<[u8]>,
         table: Share,
         surroundings: Surroundings,
+        core_limit: u64,
     ) -> Processes {
         let mut limits = [[UNLIMITED; 2]; 16];
         limits[RLIMIT_STACK][0] = program.stack_limit();
-        limits[RLIMIT_CORE][0] = 0;
+        limits[RLIMIT_CORE][0] = core_limit;
         limits[RLIMIT_NOFILE] = [1024, 4096];
         let mut processes = Processes::default();
         let first = Process {
@@ -199,6 +214,7 @@ impl Processes {
             leader_status: 0,
             started: Cycle(0),
             peak_resident: 0,
+            core_dump: None,
         };
         processes.add(FIRST_PID, first);
         processes

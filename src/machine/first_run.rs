@@ -280,6 +280,7 @@ impl FirstRun {
             recorder,
             history,
             work: &mut work,
+            hooks: round.hooks,
             hidden_cycles: self.hidden_cycles,
         };
         self.kernel.enter(core, trap, port, round.host);

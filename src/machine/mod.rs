@@ -3,6 +3,7 @@
 //! Time moves in *rounds* of at most `quantum` cycles that never cross a sampling time. In a round
 //! each core of the checked group has its turn, and then each core of the redundant group.
 
+mod debugged;
 mod edges;
 mod ending;
 mod fast_forward;

@@ -2,7 +2,7 @@
 
 use reptfd_isa::{Access, Registers, Trap};
 
-use crate::cpu::Cpu;
+use crate::cpu::{Cpu, Hooks, Intervention, KernelEvent};
 use crate::linux::{BadAddress, Port, Stream};
 use crate::memory::{MapChange, Memory};
 use crate::protect::{GroupMemory, KernelWork, Recorder, digest_of_core};
@@ -14,6 +14,7 @@ pub struct CorePort<'a> {
     pub recorder: Option<&'a mut Recorder>,
     pub history: &'a mut History,
     pub work: &'a mut KernelWork,
+    pub hooks: &'a mut dyn Hooks,
     pub hidden_cycles: u64,
 }
 
@@ -78,6 +79,10 @@ impl Port for CorePort<'_> {
 
     fn switch_to(&mut self, space: SpaceId, process: u32) {
         (self.cpu.space, self.cpu.process) = (space, process);
+    }
+
+    fn tell_debugger(&mut self, thread: u32, event: &KernelEvent) -> Intervention {
+        self.hooks.in_kernel(self.cpu, thread, event, &mut self.memory)
     }
 
     fn memory(&self) -> &Memory {

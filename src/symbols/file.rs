@@ -1,4 +1,8 @@
 //! The names in one ELF file, and where a run has put them.
+//!
+//! Every tool takes a function's extent from here. A symbol with a size covers that many bytes. One
+//! with none runs up to the next, unless it is a label inside a function or variable: that can be
+//! found by name, and covers nothing.
 
 use std::ops::Range;
 use std::path::Path;
@@ -6,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 
 use goblin::elf::program_header::PT_LOAD;
 use goblin::elf::sym::{STB_GLOBAL, STT_FUNC, STT_NOTYPE, STT_OBJECT};
-use goblin::elf::{Elf, Sym};
+use goblin::elf::{Elf, SectionHeader, Sym};
 
 use crate::memory::{Mappings, PAGE_SIZE};
 use crate::units::VirtAddr;
@@ -14,9 +18,12 @@ use crate::units::VirtAddr;
 #[derive(Clone, Debug)]
 struct Symbol {
     name: Arc<str>,
-    /// From the file's lowest mapped page.
-    offset: u64,
-    size: u64,
+    /// From the file's lowest mapped page. An inner label's is empty.
+    extent: Range<u64>,
+    /// It marks a place among data, and says nothing of how much is there.
+    is_marker: bool,
+    /// The index of the symbol whose extent this one starts in.
+    outer: Option<usize>,
 }
 
 /// One ELF file. Most runs never ask for a name, so it is read and parsed on first use.
@@ -49,12 +56,44 @@ fn parse(file: &[u8]) -> Option<Vec<Symbol>> {
     named.sort_by_key(|(name, symbol)| {
         (symbol.st_value, symbol.st_size != 0, !name.starts_with('_'), symbol.st_bind() == STB_GLOBAL)
     });
-    let own = |(name, symbol): (&str, Sym)| Symbol {
-        name: name.into(),
-        offset: symbol.st_value - lowest,
-        size: symbol.st_size,
-    };
-    Some(named.into_iter().map(own).collect())
+    let mut symbols: Vec<Symbol> = Vec::with_capacity(named.len());
+    for (index, (name, symbol)) in named.iter().enumerate() {
+        let (start, section) = (symbol.st_value - lowest, elf.section_headers.get(symbol.st_shndx));
+        let outer = innermost(&symbols, start);
+        let is_inner = outer.is_some_and(|outer| symbols[outer].extent.start < start);
+        let mut aliases = named[index..].iter().take_while(|(_, other)| other.st_value == symbol.st_value);
+        let size = match symbol.st_size {
+            0 if is_inner => 0,
+            0 if let Some((_, alias)) = aliases.find(|(_, alias)| alias.st_size != 0) => alias.st_size,
+            0 => reach(symbol, &named[index..], section),
+            size => size,
+        };
+        let is_marker = symbol.st_size == 0 && !section.is_some_and(SectionHeader::is_executable);
+        symbols.push(Symbol {
+            name: (*name).into(),
+            extent: start..start.saturating_add(size),
+            is_marker,
+            outer,
+        });
+    }
+    Some(symbols)
+}
+
+/// The size of a symbol that states none. Only a function runs on past labels.
+fn reach(symbol: &Sym, later: &[(&str, Sym)], section: Option<&SectionHeader>) -> u64 {
+    let is_label = |other: &Sym| other.st_type() == STT_NOTYPE && other.st_size == 0;
+    let ends_it =
+        |other: &&Sym| other.st_value > symbol.st_value && !(symbol.is_function() && is_label(other));
+    let next = later.iter().map(|(_, other)| other).find(ends_it).map(|next| next.st_value);
+    let section_end = section.map(|section| section.sh_addr.saturating_add(section.sh_size));
+    let end = next.into_iter().chain(section_end.filter(|&end| end > symbol.st_value)).min();
+    end.map_or(0, |end| end - symbol.st_value)
+}
+
+/// The index of the last of `symbols` that covers `offset`. None of them may start after it.
+fn innermost(symbols: &[Symbol], offset: u64) -> Option<usize> {
+    let mut outwards = std::iter::successors(symbols.len().checked_sub(1), |&index| symbols[index].outer);
+    outwards.find(|&index| symbols[index].extent.contains(&offset))
 }
 
 impl Symbols {
@@ -97,17 +136,23 @@ impl Symbols {
     /// The bytes that `name` covers; at least one.
     pub fn find(&self, name: &str, mappings: &Mappings) -> Option<Range<VirtAddr>> {
         let symbol = self.symbols().iter().find(|symbol| &*symbol.name == name)?;
-        let start = self.base(mappings)? + symbol.offset;
-        Some(start..start + symbol.size.max(1))
+        let start = self.base(mappings)? + symbol.extent.start;
+        let size = if symbol.is_marker { 0 } else { symbol.extent.end - symbol.extent.start };
+        Some(start..start + size.max(1))
     }
 
-    /// The symbol that covers `address`, and how far into it that is. One with no size runs up to the next.
+    /// The label inside a function or variable that is at exactly `address`.
+    pub fn label_at(&self, address: VirtAddr, mappings: &Mappings) -> Option<&Arc<str>> {
+        let (offset, symbols) = (address.0.checked_sub(self.base(mappings)?.0)?, self.symbols());
+        let symbol = symbols[..symbols.partition_point(|symbol| symbol.extent.start <= offset)].last()?;
+        (symbol.extent == (offset..offset) && symbol.outer.is_some()).then_some(&symbol.name)
+    }
+
+    /// The symbol that covers `address`, and how far into it that is.
     pub fn covering(&self, address: VirtAddr, mappings: &Mappings) -> Option<(&Arc<str>, u64)> {
-        let offset = address.0.checked_sub(self.base(mappings)?.0)?;
-        let after = self.symbols().partition_point(|symbol| symbol.offset <= offset);
-        let symbol = &self.symbols()[after.checked_sub(1)?];
-        let within = offset - symbol.offset;
-        (within < symbol.size || (symbol.size == 0 && after < self.symbols().len()))
-            .then_some((&symbol.name, within))
+        let (offset, symbols) = (address.0.checked_sub(self.base(mappings)?.0)?, self.symbols());
+        let after = symbols.partition_point(|symbol| symbol.extent.start <= offset);
+        let symbol = &symbols[innermost(&symbols[..after], offset)?];
+        Some((&symbol.name, offset - symbol.extent.start))
     }
 }

@@ -72,9 +72,10 @@ impl Names {
         })
     }
 
-    /// As in `0x120003ca0 <main+0x10>`.
+    /// As in `0x120003ca0 <main+0x10>`. An address with a label of its own goes by that.
     pub fn describe(&self, address: VirtAddr, memory: &dyn Peek) -> String {
-        match self.nearest(address, memory) {
+        let label = self.file_at(address, memory).label_at(address, memory.mappings()).cloned();
+        match label.map(|name| (name, 0)).or_else(|| self.nearest(address, memory)) {
             Some((name, 0)) => format!("{address} <{}>", demangle(&name)),
             Some((name, offset)) => format!("{address} <{}+{offset:#x}>", demangle(&name)),
             None => address.to_string(),

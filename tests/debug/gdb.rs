@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 
 use crate::common::{MODES, guest, guest_with, reptfd};
-use crate::session::{Server, debug, record};
+use crate::session::{Server, debug, debug_with, record};
 use crate::{assert_in_order, messages, quoted};
 
 const IN_A_WORKER: [&str; 8] = [
@@ -76,7 +76,7 @@ fn stopping_changes_no_statistic() {
     debug(
         &format!("--stats {}", quoted(statistics("stopped"))),
         &program,
-        &[&commands[..1], &["continue"], &commands[1..]].concat(),
+        &[&commands[..1], &["continue"], &commands[1..], &["detach"]].concat(),
     );
     let [plain, stopped] = ["plain", "stopped"].map(|name| {
         let mut json: serde_json::Value =
@@ -115,12 +115,15 @@ fn a_branch_and_its_delay_slot_are_one_step_in_both_directions() {
 
 #[test]
 fn signals_stop_the_guest_and_the_kernels_writes_are_watched() {
-    let signals = ["signal SIGUSR1", "handle (signal=16)", "signal SIGABRT"];
     let live = debug("", &guest("debug/signals"), &["continue"; 3]);
-    assert_in_order(&live.gdb, &[&signals[..], &["terminated with signal SIGABRT"]].concat());
+    assert_in_order(
+        &live.gdb,
+        &["signal SIGUSR1", "in __pthread_kill", "signal SIGABRT", "terminated with signal SIGABRT"],
+    );
     assert_eq!(live.status, Some(134));
 
     let (recording, _folder) = record("", &guest("debug/signals"), &[], &7u64.to_le_bytes());
+    let signals = ["signal SIGUSR1", "handle (signal=16)", "signal SIGABRT"];
     let replayed = debug("replay", &recording, &["continue", "continue", "watch input", "reverse-continue"]);
     assert_in_order(
         &replayed.gdb,
@@ -175,6 +178,59 @@ fn ctrl_c_stops_a_running_guest_and_kill_ends_it() {
     let session = debug("", &guest("debug/spin"), &[press, "continue", "kill"]);
     assert_in_order(&session.gdb, &["received signal SIGINT", "killed]"]);
     assert_eq!(session.status, Some(130));
+}
+
+#[test]
+fn ctrl_c_while_gdb_tests_a_condition_stops_the_guest() {
+    // The condition is false, so gdb resumes at once. The guest stands still at each press.
+    let press = "python Press = type('Press', (gdb.Function,), \
+        {'invoke': lambda _, round: gdb.execute('interrupt') or 0 if round == 5 else 0}); Press('press')";
+    for mode in MODES {
+        let commands =
+            [press, "break term if id == 0 && $press(round)", "continue", "print totals[0]", "continue"];
+        let session = debug(&format!("--mode {mode}"), &guest("debug/workers"), &commands);
+        assert_in_order(&session.gdb, &["received signal SIGINT", "$1 = 32.5", "exited normally"]);
+    }
+}
+
+#[test]
+fn quit_kills_the_guest_and_detach_lets_it_finish() {
+    for mode in MODES {
+        let run = |last| {
+            debug(&format!("--mode {mode}"), &guest("debug/workers"), &["break main", "continue", last])
+        };
+        let (quit, detached) = (run("quit"), run("detach"));
+        assert_eq!((&*quit.stdout, quit.status), ("", Some(130)));
+        assert_eq!((&*detached.stdout, detached.status), ("8137.5\n", Some(0)));
+    }
+    let last_words = debug("--mode functional", &guest("debug/workers"), &["break 25", "continue", "quit"]);
+    assert_eq!((&*last_words.stdout, last_words.status), ("", Some(130)));
+}
+
+#[test]
+fn each_thread_has_its_own_errno_and_variables_of_programs_and_libraries() {
+    let (name, show) = ("debug/thread_locals", r#"printf "%d and %d\n", mine, (int)errno"#);
+    let commands = ["break all_set", "continue", show, "print theirs", "thread 1", show, "print theirs"];
+    assert_in_order(&debug("", &guest(name), &commands).gdb, &["20 and 21", "10 and 11"]);
+
+    let (program, library) =
+        (guest_with(name, &["-pie", "-fPIE"]), guest_with(name, &["-shared", "-fPIC", "-DLIBRARY"]));
+    let (arguments, expected) =
+        ([library.to_str().unwrap()], ["20 and 21", "$1 = 40", "10 and 11", "$2 = 20"]);
+    assert_in_order(&debug_with("", &program, &arguments, &commands).gdb, &expected);
+    let (recording, _folder) = record("", &program, &arguments, b"");
+    assert_in_order(&debug("replay", &recording, &commands).gdb, &expected);
+}
+
+#[test]
+fn a_malformed_packet_gets_an_error_and_the_session_goes_on() {
+    let packets =
+        ["mzz", "m0,ffffffffffffffff", "M0,1:f", "G00", "Hgp7.7", "Z2,1", "vCont;x", "D;7", "qGetTLSAddr:,"];
+    let commands = packets.map(|packet| format!("maintenance packet {packet}"));
+    let commands: Vec<_> = commands.iter().map(String::as_str).chain(["continue"]).collect();
+    let session = debug("--mode timed", &guest("debug/workers"), &commands);
+    assert_eq!(session.gdb.matches("received: \"E").count(), packets.len(), "{}", session.gdb);
+    assert_eq!(session.stdout, "8137.5\n");
 }
 
 #[test]

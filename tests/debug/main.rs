@@ -2,12 +2,15 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod core_files;
 mod gdb;
+mod gdb_events;
 mod plugins;
 mod processes;
 mod reports;
 mod selective;
 mod session;
+mod symbols;
 mod traces;
 mod walkthrough;
 

@@ -54,12 +54,17 @@ fn a_fault_strikes_the_process_that_it_names() {
 }
 
 #[test]
-fn gdb_stays_with_the_first_process_says_so_and_sees_pages_that_are_not_read_in() {
+fn gdb_stays_with_the_parent_and_sees_pages_that_are_not_read_in() {
     let commands = ["break work", "continue", "print $a0", "print/c *(*(char **)&mapped + 1)", "continue"];
     let session = debug("", &guest("debug/family"), &commands);
     assert_in_order(&session.gdb, &["Breakpoint 1,", "$1 = 100", "$2 = 69 'E'", "exited normally"]);
-    assert_in_order(&session.stderr, &["gdb stays with the first process", "1001"]);
+    assert_in_order(&session.gdb, &["Detaching after fork from child process 1001"]);
     assert_eq!(session.stdout, OUTPUT);
+
+    let (recording, _folder) = crate::session::record("", &guest("debug/family"), &[], b"");
+    let replayed = debug("replay", &recording, &commands);
+    assert_in_order(&replayed.gdb, &["Breakpoint 1,", "$1 = 100"]);
+    assert_in_order(&replayed.stderr, &["gdb stays with the first process", "--trace-process"]);
 }
 
 #[test]

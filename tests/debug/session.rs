@@ -23,6 +23,14 @@ pub struct Transcript {
     pub status: Option<i32>,
 }
 
+/// In batch mode, with its errors among its output.
+pub fn gdb() -> Command {
+    let mut gdb = Command::new("sh");
+    gdb.args(["-c", r#"exec "$@" 2>&1"#, "sh"]).arg(require("gdb-multiarch", "gdb-multiarch"));
+    gdb.args(["-nx", "-batch", "-iex", "set debuginfod enabled off"]);
+    gdb
+}
+
 impl Server {
     /// `command` has `-g 0`.
     pub fn start(command: &mut Command) -> Server {
@@ -37,9 +45,7 @@ impl Server {
     }
 
     pub fn debug(mut self, commands: &[&str]) -> Transcript {
-        let mut gdb = Command::new("sh");
-        gdb.args(["-c", r#"exec "$@" 2>&1"#, "sh"]).arg(require("gdb-multiarch", "gdb-multiarch"));
-        gdb.args(["-nx", "-batch", "-iex", "set debuginfod enabled off"]);
+        let mut gdb = gdb();
         gdb.args(["-ex", &format!("target remote {}", self.address)]);
         let gdb = text(&finish(gdb.args(commands.iter().flat_map(|command| ["-ex", command]))).stdout);
         assert!(gdb.contains("Reading symbols"), "{gdb}");
@@ -59,7 +65,12 @@ impl Drop for Server {
 
 /// `options` may start with `replay`.
 pub fn debug(options: &str, file: &Path, commands: &[&str]) -> Transcript {
-    Server::start(reptfd().args(words(options)).args(["-q", "-g", "0"]).arg(file)).debug(commands)
+    debug_with(options, file, &[], commands)
+}
+
+pub fn debug_with(options: &str, file: &Path, arguments: &[&str], commands: &[&str]) -> Transcript {
+    Server::start(reptfd().args(words(options)).args(["-q", "-g", "0"]).arg(file).args(arguments))
+        .debug(commands)
 }
 
 /// A recording, and the folder that keeps it.

@@ -1,19 +1,53 @@
 //! Breakpoints and watchpoints. Neither touches the guest's memory, and there can be any number.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
-use gdbstub::target::ext::breakpoints::WatchKind;
 use reptfd_isa::{Environment, Instruction, Registers, Trap, execute};
 
 use crate::cpu::{Peek, Watch, is_near};
-use crate::units::VirtAddr;
+use crate::units::{SpaceId, VirtAddr};
 
 /// Of a watched range, this much is compared across a visit to the kernel.
 const COMPARED_LIMIT: u64 = 1 << 16;
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WatchKind {
+    Write,
+    Read,
+    Access,
+}
+
+/// To gdb a point is a change to memory, so it belongs to an address space and `fork` copies it.
 #[derive(Default)]
-pub struct Points {
+pub struct AllPoints {
+    by_space: BTreeMap<SpaceId, Points>,
+    /// Those of every space. Cores are shown these, so that their list does not change with their process.
     pub breakpoints: Vec<u64>,
+    pub watched: Vec<Range<u64>>,
+}
+
+impl AllPoints {
+    pub fn of(&self, space: SpaceId) -> &Points {
+        static NONE: Points = Points { breakpoints: Vec::new(), watched: Vec::new(), kinds: Vec::new() };
+        self.by_space.get(&space).unwrap_or(&NONE)
+    }
+
+    pub fn change(&mut self, space: SpaceId, change: impl FnOnce(&mut Points)) {
+        change(self.by_space.entry(space).or_default());
+        self.keep_only(|_| true);
+    }
+
+    pub fn keep_only(&mut self, is_in_use: impl Fn(SpaceId) -> bool) {
+        self.by_space.retain(|&space, _| is_in_use(space));
+        self.breakpoints = self.by_space.values().flat_map(|points| points.breakpoints.clone()).collect();
+        self.watched = self.by_space.values().flat_map(|points| points.watched.clone()).collect();
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Points {
+    breakpoints: Vec<u64>,
     /// By watchpoint.
     watched: Vec<Range<u64>>,
     kinds: Vec<WatchKind>,
@@ -28,21 +62,25 @@ impl Points {
         if self.is_empty() { Watch::Turn } else { Watch::Selection }
     }
 
-    pub fn add_watchpoint(&mut self, range: Range<u64>, kind: WatchKind) {
-        self.watched.push(range);
-        self.kinds.push(kind);
+    /// The protocol wants this and the next to do no harm when repeated.
+    pub fn set_breakpoint(&mut self, address: u64, is_set: bool) {
+        self.breakpoints.retain(|&other| other != address);
+        self.breakpoints.extend(is_set.then_some(address));
     }
 
-    /// Returns whether there was one.
-    pub fn remove_watchpoint(&mut self, range: Range<u64>, kind: WatchKind) -> bool {
-        let Some(index) = self.watchpoints().position(|point| point == (&range, kind)) else { return false };
-        self.watched.remove(index);
-        self.kinds.remove(index);
-        true
-    }
-
-    pub fn watched(&self) -> &[Range<u64>] {
-        &self.watched
+    pub fn set_watchpoint(&mut self, range: Range<u64>, kind: WatchKind, is_set: bool) {
+        let index = self.watchpoints().position(|point| point == (&range, kind));
+        match (index, is_set) {
+            (None, true) => {
+                self.watched.push(range);
+                self.kinds.push(kind);
+            }
+            (Some(index), false) => {
+                self.watched.remove(index);
+                self.kinds.remove(index);
+            }
+            _ => {}
+        }
     }
 
     fn watchpoints(&self) -> impl Iterator<Item = (&Range<u64>, WatchKind)> {

@@ -3,13 +3,12 @@
 //! To go back, the stretch since the last bookmark is replayed in search of the last place to stop,
 //! then the stretch before that, and so on. A final replay arrives there.
 
-use std::sync::atomic::Ordering;
-
 use super::Debugger;
 use super::goal::{Goal, Reason, Search};
 use super::threads::Threads;
 use crate::linux::{Signal, Stream};
 use crate::machine::{Bookmark, Error, Playback, Replayed};
+use crate::units::FIRST_PROCESS;
 
 /// The fewest steps between bookmarks.
 const SPACING: u64 = 1 << 20;
@@ -52,7 +51,7 @@ impl Bookmarks {
 
 impl Debugger {
     /// Replays as gdb directs, and then to the end. Each segment's output goes to `print` once.
-    /// Returns false if gdb killed the guest.
+    /// Returns false if gdb killed the guest before that.
     pub fn replay(
         &mut self,
         playback: &mut Playback,
@@ -65,14 +64,14 @@ impl Debugger {
             let has_ended =
                 playback.exit_code().is_some() || playback.divergence().is_some() || failure.is_some();
             match self.goal {
-                Goal::Detached if self.interrupt.load(Ordering::Relaxed) => return Ok(false),
                 Goal::Detached if has_ended => return failure.map_or(Ok(true), Err),
+                Goal::Detached if self.was_killed => return Ok(false),
                 Goal::Turn { from, stepping } => {
                     failure = None;
                     self.go_back(playback, &bookmarks, from, stepping)?;
                     continue;
                 }
-                _ if has_ended && self.inferior.auxiliary_vector.is_empty() => {
+                _ if has_ended && !self.has_started => {
                     return failure.map_or(Ok(true), Err);
                 }
                 _ if has_ended => {
@@ -93,6 +92,11 @@ impl Debugger {
         }
     }
 
+    /// False if gdb has just been told of `signal`, at the trap that raised it.
+    pub(super) fn is_news(&self, signal: Signal) -> bool {
+        self.told_signal.is_none_or(|(told, time)| told != signal || time + 1 != self.inferior.threads.time())
+    }
+
     /// The process does not end, so that gdb can go back from here.
     fn stop_at_end(&mut self, playback: &mut Playback) {
         let threads = &self.inferior.threads;
@@ -110,7 +114,7 @@ impl Debugger {
             }
             _ => Reason::End,
         };
-        playback.inspect(|memory| self.stop_outside(reason, memory));
+        playback.inspect(|memory| self.stop_outside(reason, FIRST_PROCESS, memory));
     }
 
     /// Finds where a run backwards from `now` stops, and sets out for there from a bookmark.
@@ -128,9 +132,9 @@ impl Debugger {
         let mut until = now - u64::from(in_slot(self.inferior.focus));
         let mut width = if stepping.is_some() { RECENT } else { u64::MAX };
         let (time, reason) = loop {
-            if until == 0 || (stepping.is_none() && self.inferior.points.is_empty()) {
+            if until == 0 || (stepping.is_none() && self.inferior.points_of(FIRST_PROCESS).is_empty()) {
                 break (0, Reason::Beginning);
-            } else if self.server.wants_attention() {
+            } else if self.connection.wants_attention() {
                 break (until, Reason::Interrupt);
             }
             let start = bookmarks.before(until);

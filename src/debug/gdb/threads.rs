@@ -5,22 +5,31 @@ use std::collections::BTreeMap;
 use reptfd_isa::gpr::V0;
 use reptfd_isa::{Registers, Trap};
 
-use crate::cpu::Cpu;
-use crate::linux::{Signal, Syscall, entered_handler};
-use crate::units::{CoreId, FIRST_PROCESS};
+use super::goal::Reason;
+use crate::cpu::{Cpu, RawSignal};
+use crate::linux::Syscall;
+use crate::units::CoreId;
 
-/// gdb is shown the first process alone.
-pub fn first_process_thread(cpu: &Cpu) -> Option<u32> {
-    cpu.thread.filter(|_| cpu.process == FIRST_PROCESS)
+#[derive(Clone, Copy)]
+pub struct Call {
+    pub number: u64,
+    /// The thread stays at this instruction until the call returns.
+    pub pc: u64,
+    /// gdb has been told of its `vfork`, and waits to hear that the child has let go.
+    pub lends_memory: bool,
 }
 
 #[derive(Clone, Default)]
 pub struct Thread {
+    pub process: u32,
     /// A thread that waits in the kernel has those that it entered with.
     pub registers: Registers,
     pub core: Option<CoreId>,
-    /// The signal whose handler it is about to start.
-    pub signal: Option<Signal>,
+    pub call: Option<Call>,
+    /// Stops for before its next instruction, in order.
+    pub due: Vec<Reason>,
+    /// The signal of its last stop.
+    pub signal: Option<RawSignal>,
     /// The address of its last access that faulted.
     pub bad_address: u64,
 }
@@ -31,11 +40,12 @@ pub struct Threads {
     positions: [u64; CoreId::LIMIT],
     time: u64,
     latest: u32,
-    /// The thread in the kernel, and the system call that it came for.
-    visitor: Option<(u32, Option<u64>)>,
+    /// The thread in the kernel.
+    visitor: Option<u32>,
     has_exited: bool,
 }
 
+/// Where a method takes a core and a `thread`, that is the core's, if gdb is attached to its process.
 impl Threads {
     pub fn time(&self) -> u64 {
         self.time
@@ -51,7 +61,7 @@ impl Threads {
         self.latest
     }
 
-    /// Whether the process's last visit to the kernel was to exit.
+    /// Whether the last visit to the kernel was to exit.
     pub fn has_exited(&self) -> bool {
         self.has_exited
     }
@@ -64,57 +74,68 @@ impl Threads {
         self.by_id.get_mut(&thread)
     }
 
-    pub fn ids(&self) -> impl Iterator<Item = u32> {
-        self.by_id.keys().copied()
+    pub fn iter(&self) -> impl Iterator<Item = (u32, &Thread)> {
+        self.by_id.iter().map(|(&id, thread)| (id, thread))
     }
 
-    pub fn take_signal(&mut self, thread: u32) -> Option<Signal> {
-        self.get_mut(thread)?.signal.take()
+    pub fn add(&mut self, id: u32, thread: Thread) {
+        self.by_id.insert(id, thread);
     }
 
-    pub fn update(&mut self, cpu: &Cpu) {
+    pub fn remove_process(&mut self, process: u32) {
+        self.remove(|_, thread| thread.process == process);
+    }
+
+    fn remove(&mut self, is_gone: impl Fn(u32, &Thread) -> bool) {
+        self.by_id.retain(|&id, thread| !is_gone(id, thread));
+        if !self.by_id.contains_key(&self.latest) {
+            self.latest = self.by_id.keys().next().copied().unwrap_or(self.latest);
+        }
+    }
+
+    pub fn update(&mut self, cpu: &Cpu, thread: Option<u32>) {
         self.time = self.time_at(cpu);
         self.positions[cpu.id.index()] = cpu.position;
-        if let Some(id) = first_process_thread(cpu) {
+        if let Some(id) = thread {
             let thread = self.by_id.entry(id).or_default();
             thread.registers.clone_from(&cpu.registers);
-            (thread.core, self.latest) = (Some(cpu.id), id);
+            (thread.process, thread.core, self.latest) = (cpu.process, Some(cpu.id), id);
         }
     }
 
     /// The core's turn has ended, with `trap` if any.
-    pub fn end_turn(&mut self, cpu: &Cpu, trap: Option<Trap>) {
-        self.update(cpu);
+    pub fn end_turn(&mut self, cpu: &Cpu, thread: u32, trap: Option<Trap>) {
+        self.update(cpu, Some(thread));
         if let Some(Trap::Memory { address, .. } | Trap::Misaligned { address, .. }) = trap
-            && let Some(thread) = first_process_thread(cpu).and_then(|thread| self.get_mut(thread))
+            && let Some(thread) = self.get_mut(thread)
         {
             thread.bad_address = address;
         }
     }
 
-    pub fn enter_kernel(&mut self, cpu: &Cpu, trap: Option<Trap>) {
-        self.update(cpu);
-        let call = (trap == Some(Trap::Syscall)).then_some(cpu.registers.gpr[V0]);
-        self.visitor = first_process_thread(cpu).map(|thread| (thread, call));
-        if cpu.process == FIRST_PROCESS && cpu.thread.is_some() {
-            self.has_exited = call == Some(Syscall::exit as u64) || call == Some(Syscall::exit_group as u64);
+    pub fn enter_kernel(&mut self, cpu: &Cpu, thread: Option<u32>, trap: Option<Trap>) {
+        self.update(cpu, thread);
+        self.visitor = thread;
+        let Some(thread) = thread.and_then(|thread| self.by_id.get_mut(&thread)) else { return };
+        let (is_call, number) = (trap == Some(Trap::Syscall), cpu.registers.gpr[V0]);
+        if is_call {
+            thread.call = Some(Call { number, pc: cpu.registers.pc, lends_memory: false });
         }
+        self.has_exited = is_call && [Syscall::exit as u64, Syscall::exit_group as u64].contains(&number);
     }
 
-    /// Returns the signal whose handler the core's thread has been sent to.
-    pub fn leave_kernel(&mut self, cpu: &Cpu) -> Option<Signal> {
-        match self.visitor.take().filter(|&(thread, _)| Some(thread) != first_process_thread(cpu)) {
+    pub fn leave_kernel(&mut self, cpu: &Cpu, thread: Option<u32>) {
+        if let Some(id) = self.visitor.take().filter(|&visitor| Some(visitor) != thread)
+            && let Some(left) = self.by_id.get_mut(&id)
+        {
+            left.core = None;
+            let (process, exits) =
+                (left.process, left.call.is_some_and(|call| call.number == Syscall::exit as u64));
             // gdb cannot do without a thread, so the last one stays.
-            Some((id, Some(call))) if call == Syscall::exit as u64 && self.by_id.len() > 1 => {
-                self.by_id.remove(&id);
-                self.latest = self.by_id.keys().next().copied().unwrap_or(id);
+            if exits && self.iter().any(|(other, thread)| other != id && thread.process == process) {
+                self.remove(|other, _| other == id);
             }
-            Some((id, _)) => self.by_id.entry(id).or_default().core = None,
-            None => {}
         }
-        let known = first_process_thread(cpu).and_then(|thread| self.get(thread));
-        let has_moved = known.is_some_and(|thread| thread.registers != cpu.registers);
-        self.update(cpu);
-        entered_handler(&cpu.registers).filter(|_| has_moved)
+        self.update(cpu, thread);
     }
 }

@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use rand_chacha::rand_core::RngCore;
 
 use super::paths::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, Place};
+use crate::cpu::KernelEvent;
 use crate::linux::descriptors::{Fd, Object, RegularFile};
 use crate::linux::entry::{CallResult, Entry, Stop};
 use crate::linux::errno::{Errno, require};
@@ -91,6 +92,7 @@ impl Entry<'_> {
             self.kernel.rouse_threads(self.pid);
             return Err(Wait::on([WaitKey::LastThread(self.pid)], OnSignal::Defer).into());
         }
+        self.call_event = Some(KernelEvent::Executed(program.path.clone()));
         self.replace_program(program, &image, &launch.program);
         Err(Stop::NoReturn)
     }

@@ -93,6 +93,9 @@ impl Entry<'_> {
                 _ = self.write_in(self.kernel.processes[owner].space, address, &tid.to_le_bytes());
             }
         }
+        if !has(CLONE_THREAD) {
+            self.note_fork(pid, has(CLONE_VFORK));
+        }
         if has(CLONE_VFORK) && !has(CLONE_THREAD) {
             return Err(Wait::on([WaitKey::Vfork(pid)], OnSignal::Defer).into());
         }

@@ -44,6 +44,7 @@ fn status_word(news: News) -> u32 {
     match news {
         News::Ended(Exit::Status(status)) => u32::from(status) << 8,
         News::Ended(Exit::Killed(signal)) => signal.number().into(),
+        News::Ended(Exit::Dumped(signal)) => 0x80 | u32::from(signal.number()),
         News::Stopped(signal) => u32::from(signal.number()) << 8 | 0x7f,
         News::Continued => 0xffff,
     }

@@ -1,5 +1,6 @@
 //! What a segment hands to the host, and what it gets back.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -29,6 +30,7 @@ pub enum Effect {
     Write { file: FileHandle, offset: u64, bytes: Vec<u8>, time: Timestamp },
     Resize { file: FileHandle, size: u64, time: Timestamp },
     Sync(FileHandle),
+    CoreFile { path: PathBuf, bytes: Vec<u8> },
     Warning(String),
 }
 

@@ -222,6 +222,15 @@ impl Host {
                 self.warn(message);
                 return Ok(());
             }
+            Effect::CoreFile { path, bytes } => {
+                self.status_line.clear();
+                let news = match self.write_core_file(path, bytes) {
+                    Ok(()) => format!("the guest left a core file: {}", path.display()),
+                    Err(cause) => format!("cannot write the core file {}: {cause}", path.display()),
+                };
+                self.warn(&news);
+                return Ok(());
+            }
             Effect::Write { file, offset, bytes, .. } => {
                 (file, self.files_mut().write_at(file, *offset, bytes))
             }
@@ -229,6 +238,21 @@ impl Host {
             Effect::Sync(file) => (file, self.files_mut().sync(file)),
         };
         result.map_err(|cause| HostError { destination: file.path.display().to_string(), cause })
+    }
+
+    /// As in Linux, what has the name is removed and never written through, since it may be a link.
+    fn write_core_file(&mut self, path: &Path, bytes: &[u8]) -> io::Result<()> {
+        let files = self.files_mut();
+        _ = files.change(&Change::Remove { path: path.into(), directory: false });
+        let file = files.change(&Change::Open {
+            path: path.into(),
+            mode: OpenMode { read: false, write: true },
+            create: Some(0o600),
+            exclusive: true,
+            truncate: false,
+            nonblocking: false,
+        })?;
+        files.write_at(&file.ok_or(Errno::EIO)?, 0, bytes)
     }
 
     fn output(&mut self, stream: &StreamHandle, bytes: &[u8]) -> Result<(), HostError> {
@@ -341,6 +365,14 @@ impl Host {
 
     pub(super) fn identity(&self) -> Identity {
         self.identity
+    }
+
+    /// The `ulimit -c` that the guest inherits. An isolated run must not depend on the shell that starts it.
+    pub(super) fn core_limit(&self) -> u64 {
+        match self.world {
+            World::Real(_) => rustix::process::getrlimit(Resource::Core).current.unwrap_or(u64::MAX),
+            World::Isolated { .. } => 0,
+        }
     }
 
     /// Where the guest starts.

@@ -1,7 +1,5 @@
 //! Sending a signal, choosing its thread, and acting on it when that thread leaves the kernel.
 
-use reptfd_isa::Trap;
-
 use super::{
     Actions, Pending, Response, SA_NODEFER, SA_RESETHAND, SA_RESTART, SIG_DFL, Signal, SignalInfo, SignalSet,
     catchable,
@@ -12,48 +10,6 @@ use crate::linux::errno::Errno;
 use crate::linux::ids::{Pid, Tid, WaitKey};
 use crate::linux::process::Exit;
 use crate::linux::thread::{OnSignal, Outcome};
-use crate::units::VirtAddr;
-
-const BRK_OVERFLOW: u32 = 6;
-const BRK_DIVZERO: u32 = 7;
-
-const FPE_INTDIV: i32 = 1;
-const FPE_INTOVF: i32 = 2;
-const FPE_FLTUNK: i32 = 14;
-const SEGV_MAPERR: i32 = 1;
-const SEGV_ACCERR: i32 = 2;
-const BUS_ADRALN: i32 = 1;
-const BUS_ADRERR: i32 = 2;
-const TRAP_BRKPT: i32 = 1;
-
-/// FCSR cause bits and their `si_code`, most serious first: invalid, division by zero, overflow,
-/// underflow, inexact.
-const FLOAT_CAUSES: [(u32, i32); 5] = [(1 << 16, 7), (1 << 15, 3), (1 << 14, 4), (1 << 13, 5), (1 << 12, 6)];
-
-/// The code of a `break`, or of a conditional trap.
-fn trap_code(trap: Trap) -> Option<u32> {
-    match trap {
-        // Assemblers put a lone code in the upper half of the field.
-        Trap::Break(field) if field >> 10 != 0 => Some((field & 0x3ff) << 10 | field >> 10),
-        Trap::Break(code) | Trap::Conditional(code) => Some(code),
-        _ => None,
-    }
-}
-
-impl Signal {
-    /// The signal that `trap` raises, unless it asks for a service.
-    pub fn raised_by(trap: Trap) -> Option<Signal> {
-        Some(match trap {
-            Trap::Syscall | Trap::HardwareRead { .. } => return None,
-            _ if matches!(trap_code(trap), Some(BRK_OVERFLOW | BRK_DIVZERO)) => Signal::FPE,
-            Trap::IntegerOverflow | Trap::FloatingPoint => Signal::FPE,
-            Trap::Break(_) | Trap::Conditional(_) => Signal::TRAP,
-            Trap::Memory { .. } => Signal::SEGV,
-            Trap::Misaligned { .. } => Signal::BUS,
-            Trap::ReservedInstruction => Signal::ILL,
-        })
-    }
-}
 
 /// Whom a signal is for.
 #[derive(Clone, Copy, Debug)]
@@ -230,11 +186,20 @@ impl Entry<'_> {
     }
 
     pub fn deliver_signals(&mut self) {
+        let (mut has_withheld, mut has_acted) = (false, false);
         while self.is_returning()
             && let Some(signal) = self.kernel.next_signal(self.tid)
             && let Some(info) = self.kernel.take_signal(self.tid, signal.bit())
         {
-            self.act_on(info, None);
+            if self.debugger_passes(info) {
+                has_acted = true;
+                self.act_on(info, None);
+            } else {
+                has_withheld = true;
+            }
+        }
+        if has_withheld && !has_acted {
+            self.resume_interrupted_call();
         }
         if self.is_returning() {
             self.restore_signal_mask();
@@ -247,12 +212,12 @@ impl Entry<'_> {
         match actions.response(signal) {
             Response::Ignore => return,
             Response::Stop => return self.kernel.stop(self.pid, signal),
-            Response::Die => return self.die(signal, address),
+            Response::Die => return self.die(info, address),
             Response::Handle => {}
         }
         if self.push_signal_frame(info, action).is_err() {
             return match signal {
-                Signal::SEGV => self.die(signal, address),
+                Signal::SEGV => self.die(info, address),
                 _ => self.force_signal(SignalInfo::from_kernel(Signal::SEGV), None),
             };
         }
@@ -265,60 +230,19 @@ impl Entry<'_> {
 
     /// Delivers a signal that the thread cannot run on without: if it is not caught, it kills.
     pub fn force_signal(&mut self, info: SignalInfo, address: Option<u64>) {
+        if !self.debugger_passes(info) {
+            return;
+        }
         let blocked = self.thread().signals.blocked & info.signal.bit() != 0;
         if blocked || self.kernel.actions(self.pid).get(info.signal).is_ignore() {
-            self.die(info.signal, address);
+            self.die(info, address);
         } else {
             self.act_on(info, address);
         }
     }
 
-    fn die(&mut self, signal: Signal, address: Option<u64>) {
-        self.end_process(Exit::Killed(signal), address);
-    }
-
-    pub fn raise_fault(&mut self, trap: Trap) {
-        if let Trap::Memory { address, access } = trap
-            && self.port.mappings().first_denied(VirtAddr(address), 1, access).is_none()
-        {
-            // The page was absent, though another core may have had it read in since.
-            if self.page_in(self.space(), VirtAddr(address), 1).is_err() {
-                self.force_signal(SignalInfo::from_fault(Signal::BUS, BUS_ADRERR, address), Some(address));
-            }
-            return;
-        }
-        let pc = self.port.registers().restart_pc();
-        let (code, place) = match (trap, trap_code(trap)) {
-            (Trap::Memory { address, .. }, _) => {
-                let mapped = self.port.mappings().find(VirtAddr(address)).is_some();
-                (if mapped { SEGV_ACCERR } else { SEGV_MAPERR }, address)
-            }
-            (Trap::Misaligned { address, .. }, _) => (BUS_ADRALN, address),
-            (Trap::IntegerOverflow, _) | (_, Some(BRK_OVERFLOW)) => (FPE_INTOVF, pc),
-            (_, Some(BRK_DIVZERO)) => (FPE_INTDIV, pc),
-            (Trap::Break(_), _) => (TRAP_BRKPT, 0),
-            (Trap::FloatingPoint, _) => {
-                // Linux names the gravest cause, enabled or not.
-                let causes = self.port.registers().fcsr.get();
-                self.clear_enabled_causes();
-                let gravest = FLOAT_CAUSES.iter().find(|&&(bit, _)| causes & bit != 0);
-                (gravest.map_or(FPE_FLTUNK, |&(_, code)| code), pc)
-            }
-            _ => (SignalInfo::SI_KERNEL, 0),
-        };
-        let signal = Signal::raised_by(trap).unwrap_or(Signal::ILL);
-        let is_access = matches!(trap, Trap::Memory { .. } | Trap::Misaligned { .. });
-        self.force_signal(SignalInfo::from_fault(signal, code, place), is_access.then_some(place));
-    }
-
-    /// Clears the FCSR's cause bits that would trap again at once, and returns them.
-    pub fn clear_enabled_causes(&mut self) -> u32 {
-        const ENABLES: u32 = 0x1f << 7;
-        const UNIMPLEMENTED: u32 = 1 << 17;
-        let fcsr = &mut self.port.registers().fcsr;
-        let bits = fcsr.get();
-        let causes = bits & ((bits & ENABLES) << 5 | UNIMPLEMENTED);
-        fcsr.set(bits & !causes);
-        causes
+    fn die(&mut self, info: SignalInfo, address: Option<u64>) {
+        let dumps = self.begin_core_dump(info, address);
+        self.end_process(if dumps { Exit::Dumped(info.signal) } else { Exit::Killed(info.signal) }, address);
     }
 }

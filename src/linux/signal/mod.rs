@@ -1,6 +1,7 @@
 //! Signals, with MIPS's numbers and its 128-bit sets.
 
 mod delivery;
+mod faults;
 mod frame;
 mod pending;
 
@@ -79,6 +80,11 @@ impl Signal {
     /// Whether it is one that instructions raise.
     pub fn is_fault(self) -> bool {
         matches!(self, Signal::ILL | Signal::TRAP | Signal::FPE | Signal::BUS | Signal::SEGV)
+    }
+
+    pub fn dumps_core(self) -> bool {
+        // SIGQUIT to SIGSYS, but for SIGKILL.
+        matches!(self, Signal(3..=8 | 10..=12) | Signal::XCPU | Signal::XFSZ)
     }
 
     fn by_default(self) -> Response {

@@ -1,6 +1,7 @@
 //! Signals that have been sent and not yet taken.
 
 use super::{Signal, SignalSet};
+use crate::cpu::RawSignal;
 use crate::linux::errno::{Errno, require};
 use crate::linux::ids::Pid;
 use crate::linux::process::{Exit, News};
@@ -12,6 +13,7 @@ const QUEUE_LIMIT: usize = 1024;
 const SI_TIMER: i32 = -3;
 const CLD_EXITED: i32 = 1;
 const CLD_KILLED: i32 = 2;
+const CLD_DUMPED: i32 = 3;
 const CLD_STOPPED: i32 = 5;
 const CLD_CONTINUED: i32 = 6;
 
@@ -41,6 +43,7 @@ impl SignalInfo {
         let (code, status) = match news {
             News::Ended(Exit::Status(status)) => (CLD_EXITED, status),
             News::Ended(Exit::Killed(signal)) => (CLD_KILLED, signal.number()),
+            News::Ended(Exit::Dumped(signal)) => (CLD_DUMPED, signal.number()),
             News::Stopped(signal) => (CLD_STOPPED, signal.number()),
             News::Continued => (CLD_CONTINUED, Signal::CONT.number()),
         };
@@ -59,6 +62,14 @@ impl SignalInfo {
             code: SI_TIMER,
             details: [overruns.min(i32::MAX as u64) << 32 | u64::from(id), value, 0],
         }
+    }
+
+    pub fn from_raw(RawSignal { number, code, details }: RawSignal) -> Option<SignalInfo> {
+        Some(SignalInfo { signal: Signal::new(number.into()).ok()?, code, details })
+    }
+
+    pub fn to_raw(self) -> RawSignal {
+        RawSignal { number: self.signal.number(), code: self.code, details: self.details }
     }
 
     /// On MIPS `si_code` comes before `si_errno`.
