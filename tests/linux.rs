@@ -69,6 +69,8 @@ mod process {
             .matches_qemu(0);
     }
 
+    like_host! { process: refusals }
+
     #[test]
     fn exit_from_thread() {
         case("process/exit_from_thread").matches_qemu(42);
@@ -124,6 +126,35 @@ mod files {
         links_and_renames locks nested_epoll open_flags permissions_and_times pipe_between_threads pipes
         polling positioned_io read_back reopen seek_and_truncate selecting send_file stat_family terminal
         vectored_io working_directory
+    }
+
+    like_host! { files: refusals extended_attributes pseudo_terminal }
+
+    #[test]
+    fn splicing() {
+        matches_host("files/splicing", &[], 0);
+        let input = "a line of input\n".repeat(5000);
+        let case = case("files/splicing").options(["--set", "limit.held_output=4KB"]);
+        case.input(input.as_bytes()).prints(&format!("kept012{input}{PASSED}"));
+    }
+
+    #[test]
+    fn attributes_and_terminals_on_an_isolated_host() {
+        for name in ["files/extended_attributes", "files/pseudo_terminal"] {
+            let outcome = case(name).options(["--isolated"]).run();
+            assert_eq!(outcome.stdout, PASSED.as_bytes(), "{}", outcome.stderr);
+        }
+    }
+
+    /// `script` gives reptfd a terminal of the host's.
+    #[test]
+    fn terminal_of_the_host() {
+        let mut script = Command::new(require("script", "bsdutils"));
+        script.env("REPTFD", common::reptfd().get_program()).env("GUEST", guest("tests/files/terminal"));
+        let output = succeed(
+            script.args(["-qec", r#""$REPTFD" -q "$GUEST" /dev/tty"#, "/dev/null"]).env("SHELL", "/bin/sh"),
+        );
+        assert!(common::text(&output.stdout).contains("passed"));
     }
 
     /// QEMU lacks some of these calls, and ignores some of these arguments.
@@ -252,6 +283,12 @@ mod threads {
 
 mod signals {
     use super::*;
+
+    /// It sleeps for 100 s, and a host need not get to run at all between such signals.
+    #[test]
+    fn short_periods() {
+        case("signals/short_periods").prints(PASSED);
+    }
 
     like_qemu! { signals:
         alternate_stack breakpoint broken_pipe fault_in_delay_slot floating_point_trap handler ignored

@@ -93,6 +93,7 @@ impl Entry<'_> {
     pub fn begin_core_dump(&mut self, cause: SignalInfo, bad_address: Option<u64>) -> bool {
         let dumps = cause.signal.dumps_core()
             && self.process().is_alive()
+            && self.process().is_dumpable
             && self.process().limit(RLIMIT_CORE) >= self.page_size();
         if dumps {
             let dump = CoreDump { cause, bad_address: bad_address.unwrap_or(0), threads: Vec::new() };

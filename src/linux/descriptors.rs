@@ -14,6 +14,7 @@ use super::host::{Arrival, DirectoryEntry, FileHandle, FileId, Host, StreamHandl
 use super::ids::{Channel, Pid, WaitKey};
 use super::pool::{Pool, Share};
 use super::signal::SignalSet;
+use super::terminals::{TerminalEnd, Terminals};
 use crate::memory::PAGE_SIZE;
 use crate::units::SpaceId;
 
@@ -148,6 +149,7 @@ pub enum Object {
     Stream(HostStream),
     Pipe(Channel),
     Socket(Channel),
+    Terminal(TerminalEnd),
     EventCounter {
         value: u64,
         is_semaphore: bool,
@@ -186,6 +188,7 @@ impl OpenFile {
             Object::File(RegularFile::Host(file))
             | Object::Stream(HostStream { handle: StreamHandle::Opened(file), .. }) => Some(&file.path),
             Object::Directory { path, .. } | Object::Location(path) => Some(path),
+            Object::Terminal(end) => Some(&end.path),
             _ => None,
         }
     }
@@ -225,6 +228,7 @@ pub struct Descriptors {
     pub pipes: OrdMap<Channel, Pipe>,
     /// The FIFOs that the guest made, each with its pipe, which exists while the FIFO is open.
     pub fifos: OrdMap<FileId, Channel>,
+    pub terminals: Terminals,
     pub locks: OrdMap<FileId, Arc<Vec<Lock>>>,
     /// Each of the `Interest::keys` with the epoll instance that has it.
     watchers: OrdSet<(WaitKey, Channel)>,
@@ -318,6 +322,7 @@ impl Descriptors {
         match self.object(channel)? {
             Object::Stream(_) => Some(WaitKey::HostInput(channel)),
             Object::Pipe(inner) | Object::Socket(inner) => Some(WaitKey::Channel(*inner)),
+            Object::Terminal(end) => Some(WaitKey::Channel(end.terminal)),
             Object::Signals(_) => Some(WaitKey::Signal(pid)),
             Object::EventCounter { .. } | Object::Timer { .. } | Object::Epoll(_) => {
                 Some(WaitKey::Channel(channel))

@@ -103,6 +103,7 @@ impl Entry<'_> {
     }
 
     fn dismantle(&mut self, exit: Exit) {
+        self.kernel.release_terminal(self.pid);
         self.close_all();
         self.kernel.remove_timers(self.pid, |_| true);
         if self.pid == FIRST_PID && exit.signal().is_some() {

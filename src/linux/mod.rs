@@ -19,6 +19,7 @@ mod host;
 mod ids;
 mod input;
 mod kernel;
+mod line_discipline;
 mod loader;
 mod memory;
 mod pool;
@@ -33,6 +34,7 @@ mod sockets;
 mod strace;
 mod syscall;
 mod sysroot;
+mod terminals;
 #[cfg(test)]
 mod tests;
 mod thread;

@@ -150,6 +150,7 @@ pub struct Process {
     pub started: Cycle,
     /// Over the address spaces that it has left.
     pub peak_resident: u64,
+    pub is_dumpable: bool,
     /// Set while a process that is to leave a core file loses its threads.
     pub core_dump: Option<CoreDump>,
 }
@@ -214,6 +215,7 @@ impl Processes {
             leader_status: 0,
             started: Cycle(0),
             peak_resident: 0,
+            is_dumpable: true,
             core_dump: None,
         };
         processes.add(FIRST_PID, first);

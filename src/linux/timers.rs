@@ -115,10 +115,32 @@ impl Kernel {
         clocks
     }
 
+    /// Whether the timer's next expiry would only add to a count that nobody has taken yet. Such a
+    /// timer asks for no entry to the kernel, and catches up at the next.
+    fn is_unheeded(&self, name: TimerName) -> bool {
+        let timer = &self.timers.by_name[&name];
+        let id = if let TimerName::Process(_, ProcessTimer::Posix(id)) = name { Some(id) } else { None };
+        match (name, timer.notification) {
+            _ if timer.interval == 0 => false,
+            (TimerName::Descriptor(channel), _) => {
+                matches!(self.descriptors.object(channel), Some(Object::Timer { expirations: 1.. }))
+            }
+            (_, Some(Notification { signal, target, .. })) => self.would_go_unnoticed(target, signal, id),
+            (_, None) => true,
+        }
+    }
+
+    /// The reading of `clock` at which a timer next needs an entry.
+    fn first_awaited_on(&self, clock: Clock) -> Option<u64> {
+        let mut armed =
+            self.timers.by_clock.range((clock, 0, FIRST_NAME)..).take_while(|timer| timer.0 == clock);
+        armed.find(|&&(.., name)| !self.is_unheeded(name)).map(|&(_, due, _)| due)
+    }
+
     /// The earliest that a timer can expire, given which threads run now.
     pub(super) fn next_timer(&self) -> Cycle {
         let due = |(clock, speed): (Clock, u64)| {
-            let left = self.timers.first_on(clock)?.0.saturating_sub(self.read_clock(clock));
+            let left = self.first_awaited_on(clock)?.saturating_sub(self.read_clock(clock));
             Some(self.scheduler.now() + self.frequency.cycles(left).div_ceil(speed))
         };
         self.ticking_clocks().into_iter().filter_map(due).min().unwrap_or(Cycle::NEVER)

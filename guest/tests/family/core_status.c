@@ -1,6 +1,7 @@
 // A parent is told of a core file only if the signal and the child's limit allow one.
 #include "../test.h"
 
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 
@@ -31,5 +32,7 @@ int main(void) {
     EXPECT(leaves_core(SIGQUIT, 1 << 24));
     EXPECT(!leaves_core(SIGQUIT, 0));
     EXPECT(!leaves_core(SIGTERM, 1 << 24));
+    MUST(prctl(PR_SET_DUMPABLE, 0));
+    EXPECT(!leaves_core(SIGQUIT, 1 << 24));
     return passed();
 }

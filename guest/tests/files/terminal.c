@@ -1,11 +1,12 @@
-// MIPS has its own termios flags and control-character slots. Uses a new pseudo-terminal.
+// MIPS has its own termios flags and control-character slots. Uses the terminal that its argument
+// names, or a new one.
 #include "../test.h"
 
 #include <sys/ioctl.h>
 #include <termios.h>
 
-int main(void) {
-    int terminal = MUST(open("/dev/ptmx", O_RDWR | O_NOCTTY));
+int main(int argc, char **argv) {
+    int terminal = MUST(open(argc > 1 ? argv[1] : "/dev/ptmx", O_RDWR | O_NOCTTY));
     EXPECT(isatty(terminal));
     struct termios settings;
     MUST(tcgetattr(terminal, &settings));

@@ -23,6 +23,7 @@ impl Kernel {
                 Object::File(RegularFile::Memory(object)) => self.objects.release(object),
                 Object::Pipe(pipe) => self.close_pipe_end(pipe, &closed),
                 Object::Socket(socket) => references.extend(self.close_socket(socket)),
+                Object::Terminal(ref end) => self.close_terminal_end(end),
                 Object::Stream(_) => self.scheduler.wake_all(WaitKey::HostInput(channel)),
                 Object::Timer { .. } => _ = self.timers.remove(TimerName::Descriptor(channel)),
                 _ => {}

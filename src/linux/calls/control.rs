@@ -30,18 +30,35 @@ const F_GET_SEALS: u32 = 1034;
 
 const PIPE_CAPACITY_LIMIT: u64 = 1 << 20;
 
-const TCSBRK: u32 = 0x5405;
-const TCXONC: u32 = 0x5406;
-const TCFLSH: u32 = 0x5407;
-const TCGETS: u32 = 0x540d;
-const TCSETS: u32 = 0x540e;
-const TCSETSW: u32 = 0x540f;
-const TCSETSF: u32 = 0x5410;
-const TIOCGWINSZ: u32 = 0x4008_7468;
-const TIOCSWINSZ: u32 = 0x8008_7467;
-const TIOCGPGRP: u32 = 0x4004_7477;
-const TIOCSPGRP: u32 = 0x8004_7476;
-const TIOCGSID: u32 = 0x7416;
+/// The `ioctl`s of terminals, and some of their arguments.
+pub(super) mod requests {
+    pub const TCSBRK: u32 = 0x5405;
+    pub const TCXONC: u32 = 0x5406;
+    pub const TCFLSH: u32 = 0x5407;
+    pub const TCGETS: u32 = 0x540d;
+    pub const TCSETS: u32 = 0x540e;
+    pub const TCSETSW: u32 = 0x540f;
+    pub const TCSETSF: u32 = 0x5410;
+    pub const TIOCGWINSZ: u32 = 0x4008_7468;
+    pub const TIOCSWINSZ: u32 = 0x8008_7467;
+    pub const TIOCGPGRP: u32 = 0x4004_7477;
+    pub const TIOCSPGRP: u32 = 0x8004_7476;
+    pub const TIOCGSID: u32 = 0x7416;
+    pub const TIOCOUTQ: u32 = 0x7472;
+    pub const TIOCNOTTY: u32 = 0x5471;
+    pub const TIOCSCTTY: u32 = 0x5480;
+    pub const TIOCGPTN: u32 = 0x4004_5430;
+    pub const TIOCSPTLCK: u32 = 0x8004_5431;
+    pub const TIOCGPTLCK: u32 = 0x4004_5439;
+    pub const TIOCGPTPEER: u32 = 0x2000_5441;
+
+    pub const TCIFLUSH: u64 = 0;
+    pub const TCOFLUSH: u64 = 1;
+    pub const TCIOFLUSH: u64 = 2;
+    pub const TCOON: u64 = 1;
+}
+use requests::*;
+
 const FIOCLEX: u32 = 0x6601;
 const FIONCLEX: u32 = 0x6602;
 const FIONBIO: u32 = 0x667e;
@@ -50,6 +67,9 @@ const FIONREAD: u32 = 0x467f;
 impl Entry<'_> {
     pub(super) fn fcntl(&mut self, fd: Fd, command: u32, argument: u64) -> CallResult {
         let channel = self.channel(fd)?;
+        if !matches!(command, F_DUPFD | F_DUPFD_CLOEXEC | F_GETFD | F_SETFD | F_GETFL) {
+            self.check_is_opened(fd)?;
+        }
         let lock_owner = match command {
             F_OFD_GETLK..=F_OFD_SETLKW => LockOwner::OpenFile(channel),
             _ => LockOwner::Process(self.pid),
@@ -107,6 +127,9 @@ impl Entry<'_> {
                 let count = self.bytes_ready(fd)?;
                 self.write_u32(argument, count.min(i32::MAX as u64) as u32)?;
             }
+            (_, Object::Terminal(end)) => {
+                return self.control_pseudo_terminal(&end.clone(), request, argument);
+            }
             (_, Object::Stream(stream)) if stream.is_terminal => {
                 return self.control_terminal(stream.handle.clone(), request, argument);
             }
@@ -120,6 +143,10 @@ impl Entry<'_> {
         match &open.object {
             Object::File(file) => Ok(self.describe(file)?.size.saturating_sub(open.offset)),
             &Object::Socket(socket) => Ok(self.kernel.sockets[socket].bytes_ready() as u64),
+            Object::Terminal(end) => {
+                let discipline = &self.terminal(end.terminal).discipline;
+                Ok(if end.is_master { discipline.output.len() } else { discipline.input_length() } as u64)
+            }
             &Object::Pipe(pipe) => Ok(self.pipe_mut(pipe)?.bytes.len() as u64),
             Object::Stream(stream) => {
                 let (found, channel) = (stream.peek(), self.channel(fd)?);

@@ -4,15 +4,54 @@
 //! like any other: compared between the groups, and printed again by a replay.
 
 use crate::linux::buffers::Buffers;
-use crate::linux::descriptors::Fd;
+use crate::linux::descriptors::flags::O_APPEND;
+use crate::linux::descriptors::{Fd, Object};
 use crate::linux::entry::{CallResult, Entry, STEP, Stop};
 use crate::linux::errno::{Errno, require};
+use crate::linux::host::FileType;
 use crate::memory::{MapChange, Permissions};
 use crate::units::VirtAddr;
 
 impl Entry<'_> {
-    /// A null offset address means the descriptor's own offset.
-    pub(super) fn copy(
+    pub(super) fn sendfile(&mut self, to: Fd, from: Fd, from_offset: VirtAddr, length: u64) -> CallResult {
+        let output = self.file(to)?;
+        require(self.file(from)?.is_readable() && output.is_writable(), Errno::EBADF)?;
+        require(output.flags & O_APPEND == 0 || !matches!(output.object, Object::File(_)), Errno::EINVAL)?;
+        self.copy(from, from_offset, to, VirtAddr(0), length)
+    }
+
+    pub(super) fn copy_file_range(
+        &mut self,
+        from: Fd,
+        from_offset: VirtAddr,
+        to: Fd,
+        to_offset: VirtAddr,
+        length: u64,
+        flags: u32,
+    ) -> CallResult {
+        let (source, target) = (self.descriptor_metadata(from)?, self.descriptor_metadata(to)?);
+        let types = [source.file_type(), target.file_type()];
+        require(flags == 0, Errno::EINVAL)?;
+        require(!types.contains(&FileType::Directory), Errno::EISDIR)?;
+        require(types == [FileType::Regular; 2], Errno::EINVAL)?;
+        require(self.file(to)?.flags & O_APPEND == 0, Errno::EBADF)?;
+        if source.id == target.id {
+            let (start, destination) = (self.offset_for(from, from_offset)?, self.offset_for(to, to_offset)?);
+            require(
+                start.abs_diff(destination) >= length.min(source.size.saturating_sub(start)),
+                Errno::EINVAL,
+            )?;
+        }
+        self.copy(from, from_offset, to, to_offset, length)
+    }
+
+    /// A null address means the descriptor's own offset.
+    fn offset_for(&mut self, fd: Fd, address: VirtAddr) -> Result<u64, Errno> {
+        let [offset] = self.read_optional(address)?.unwrap_or([self.file(fd)?.offset]);
+        Ok(offset)
+    }
+
+    fn copy(
         &mut self,
         from: Fd,
         from_offset: VirtAddr,
@@ -21,7 +60,7 @@ impl Entry<'_> {
         length: u64,
     ) -> CallResult {
         let source = self.regular_file(from, false)?;
-        let [offset] = self.read_optional(from_offset)?.unwrap_or([self.file(from)?.offset]);
+        let offset = self.offset_for(from, from_offset)?;
         let position = self.read_optional(to_offset)?.map(|[position]| position);
         require(offset as i64 >= 0, Errno::EINVAL)?;
         let room = self.kernel.held.room();
@@ -30,10 +69,7 @@ impl Entry<'_> {
         }
         // Callers expect short counts.
         let bytes = self.read_file(&source, offset, length.min(room).min(STEP))?;
-        let count = match self.write_through_memory(to, bytes, position) {
-            Err(Stop::Wait(wait)) if wait.progress > 0 => wait.progress,
-            result => result?,
-        };
+        let count = self.write_through_memory(to, bytes, position)?;
         match from_offset {
             VirtAddr(0) => self.set_offset(from, offset + count)?,
             _ => self.write_words(from_offset, &[offset + count])?,
@@ -42,13 +78,22 @@ impl Entry<'_> {
         Ok(count)
     }
 
-    fn write_through_memory(&mut self, fd: Fd, bytes: Vec<u8>, position: Option<u64>) -> CallResult {
+    /// Waits only if nothing can be written.
+    pub(super) fn write_through_memory(
+        &mut self,
+        fd: Fd,
+        bytes: Vec<u8>,
+        position: Option<u64>,
+    ) -> CallResult {
         let count = bytes.len() as u64;
         let length = count.max(1).next_multiple_of(self.page_size());
         let start = self.find_room(length)?;
         self.remap(MapChange::anonymous(start..start + length, Permissions::READ, bytes.into()));
         let result = self.write(fd, &Buffers::one(start, count), position);
         self.remap(MapChange::Unmap { start, length });
-        result
+        match result {
+            Err(Stop::Wait(wait)) if wait.progress > 0 => Ok(wait.progress),
+            result => result,
+        }
     }
 }

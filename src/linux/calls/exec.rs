@@ -204,7 +204,7 @@ impl Entry<'_> {
         self.kernel.spaces.insert(space, AddressSpace::new(&program));
         let (name, process) = (name_after(path), self.process_mut());
         (process.program, process.name) = (program.into(), name.clone());
-        (process.space, process.actions) = (space, actions);
+        (process.space, process.actions, process.is_dumpable) = (space, actions, true);
         (process.family.has_executed, process.family.exit_signal) = (true, Some(Signal::CHLD));
         let thread = self.thread_mut();
         (thread.name, thread.signals.stack) = (name, AlternateStack::default());

@@ -61,6 +61,7 @@ impl Entry<'_> {
         let clock = if operation & CLOCK_REALTIME != 0 { Clock::Wall } else { Clock::Monotonic };
         let timeout = VirtAddr(fourth);
         let command = operation & !(PRIVATE_FLAG | CLOCK_REALTIME);
+        require(clock != Clock::Wall || matches!(command, WAIT | WAIT_BITSET | LOCK_PI2), Errno::ENOSYS)?;
         match command {
             WAIT_BITSET | WAKE_BITSET if last == 0 => Err(Errno::EINVAL.into()),
             WAIT => self.futex_wait(word, value, timeout, None, ANY_WAITER),

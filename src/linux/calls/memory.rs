@@ -66,7 +66,7 @@ impl Entry<'_> {
     }
 
     /// The pages of a range, which must have no holes.
-    fn mapped_range(&self, start: VirtAddr, length: u64) -> Result<Range<VirtAddr>, Errno> {
+    pub(super) fn mapped_range(&self, start: VirtAddr, length: u64) -> Result<Range<VirtAddr>, Errno> {
         let range = self.page_range(start, length)?;
         let mut covered = range.start;
         for mapping in self.port.mappings().overlapping(range.clone()) {
@@ -168,6 +168,7 @@ impl Entry<'_> {
         let is_shared = flags & MAP_TYPE != MAP_PRIVATE;
         let (mut file, mut may_write) = (None, true);
         if flags & MAP_ANONYMOUS == 0 {
+            self.check_is_opened(fd)?;
             let open = self.file(fd)?;
             may_write = !is_shared || open.is_writable();
             require(open.is_readable() && (may_write || protection & PROT_WRITE == 0), Errno::EACCES)?;

@@ -1,5 +1,7 @@
 //! System calls, one file a family.
 
+mod advice;
+mod attributes;
 mod close;
 mod control;
 mod copy;
@@ -20,12 +22,15 @@ mod process;
 mod segments;
 mod signals;
 mod sockets;
+mod splice;
 mod status;
+mod terminals;
 mod threads;
 mod time;
 mod transfer;
 mod wait;
 
+use self::attributes::Holder;
 use self::fork::AS_FORK;
 use self::paths::{AT_FDCWD, AT_REMOVEDIR, AT_SYMLINK_NOFOLLOW};
 pub use self::threads::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE};
@@ -62,6 +67,18 @@ impl Argument for VirtAddr {
     }
 }
 
+/// Whether the first argument is a descriptor that cannot be from `O_PATH`, and is checked before the others.
+fn starts_with_open_file(call: Syscall) -> bool {
+    use Syscall::*;
+    matches!(
+        call,
+        readv | writev | preadv | pwritev | preadv2 | pwritev2 | getdents | getdents64 | ioctl | flock
+    ) || matches!(
+        call,
+        ftruncate | fsync | fdatasync | syncfs | fadvise64 | sync_file_range | fchmod | fchown
+    ) || matches!(call, fgetxattr | fsetxattr | flistxattr | fremovexattr)
+}
+
 impl Entry<'_> {
     /// Runs the call that the registers name.
     pub fn system_call(&mut self) -> CallResult {
@@ -77,6 +94,10 @@ impl Entry<'_> {
             };
         }
         let buffer = || Buffers::one(VirtAddr(b), c);
+
+        if starts_with_open_file(call) {
+            self.check_is_opened(a as i32)?;
+        }
 
         use Syscall::*;
         match call {
@@ -99,14 +120,19 @@ impl Entry<'_> {
                 }
             }
             lseek => call!(lseek(a, b, c)),
-            sendfile => call!(copy(b, c, a, 0, d)),
-            copy_file_range if f as u32 != 0 => Err(Errno::EINVAL.into()),
-            copy_file_range => call!(copy(a, b, c, d, e)),
+            sendfile => call!(sendfile(a, b, c, d)),
+            copy_file_range => call!(copy_file_range(a, b, c, d, e, f)),
+            splice => call!(splice(a, b, c, d, e, f)),
+            tee => call!(tee(a, b, c, d)),
+            vmsplice => call!(vmsplice(a, b, c, d)),
             truncate => call!(truncate(a, b)),
             ftruncate => call!(ftruncate(a, b)),
             fallocate => call!(fallocate(a, b, c, d)),
             fsync | fdatasync => call!(fsync(a)),
-            fadvise64 | readahead | sync_file_range | syncfs => call!(check_descriptor(a)),
+            fadvise64 => call!(fadvise(a, c, d)),
+            readahead => call!(readahead(a)),
+            sync_file_range => call!(sync_file_range(a, b, c, d)),
+            syncfs => call!(check_descriptor(a)),
 
             open => call!(openat(AT_FDCWD, a, b, c)),
             creat => call!(openat(AT_FDCWD, a, O_CREAT | O_WRONLY | O_TRUNC, b)),
@@ -130,7 +156,7 @@ impl Entry<'_> {
             lstat => call!(fstatat(AT_FDCWD, a, b, AT_SYMLINK_NOFOLLOW)),
             fstat => call!(fstat(a, b)),
             newfstatat => call!(fstatat(a, b, c, d)),
-            statx => call!(statx(a, b, c, e)),
+            statx => call!(statx(a, b, c, d, e)),
             statfs => call!(statfs(a, b)),
             fstatfs => call!(fstatfs(a, b)),
             access => call!(faccessat(AT_FDCWD, a, b, 0)),
@@ -170,6 +196,15 @@ impl Entry<'_> {
             futimesat => call!(futimesat(a, b, c)),
             utimensat => call!(utimensat(a, b, c, d)),
             umask => call!(umask(a)),
+
+            getxattr | lgetxattr | fgetxattr => {
+                self.getxattr(Holder::of(call, a), VirtAddr(b), VirtAddr(c), d)
+            }
+            setxattr | lsetxattr | fsetxattr => {
+                self.setxattr(Holder::of(call, a), VirtAddr(b), VirtAddr(c), d, e as u32)
+            }
+            listxattr | llistxattr | flistxattr => self.listxattr(Holder::of(call, a), VirtAddr(b), c),
+            removexattr | lremovexattr | fremovexattr => self.removexattr(Holder::of(call, a), VirtAddr(b)),
 
             socket => call!(socket(a, b, c)),
             socketpair => call!(socketpair(a, b, c, d)),
@@ -213,8 +248,11 @@ impl Entry<'_> {
             shmdt => call!(shmdt(a)),
             shmctl => call!(shmctl(a, b, c)),
             membarrier => call!(membarrier(a)),
+            mlock | munlock => call!(mlock(a, b, 0)),
+            mlock2 => call!(mlock(a, b, c)),
+            mlockall => call!(mlockall(a)),
             // Caches are coherent and pages are never swapped out, so these hold already.
-            cacheflush | mlock | mlock2 | munlock | mlockall | munlockall | sync => Ok(0),
+            cacheflush | munlockall | sync => Ok(0),
 
             clone => call!(clone_task(a, b, c, d, e)),
             fork => call!(clone_task(AS_FORK, 0, 0, 0, 0)),
@@ -244,11 +282,11 @@ impl Entry<'_> {
             sched_setaffinity => call!(sched_setaffinity(a, b, c)),
             sched_getparam => call!(sched_getparam(a, b)),
             sched_setparam => call!(sched_setscheduler(a, 0, b)),
-            sched_getscheduler => self.named_thread(a as i32).and(Ok(0)).map_err(Into::into),
+            sched_getscheduler => call!(sched_getscheduler(a)),
             sched_setscheduler => call!(sched_setscheduler(a, b, c)),
             sched_get_priority_max => call!(priority_bound(a, 99)),
             sched_get_priority_min => call!(priority_bound(a, 1)),
-            sched_rr_get_interval => call!(sched_rr_get_interval(b)),
+            sched_rr_get_interval => call!(sched_rr_get_interval(a, b)),
             getcpu => call!(getcpu(a, b)),
             prctl => call!(prctl(a, b)),
 
@@ -289,17 +327,20 @@ impl Entry<'_> {
             getgid | getegid | setfsgid => Ok(self.host.identity().gid.into()),
             getresuid => self.report_ids(self.host.identity().uid, [a, b, c]),
             getresgid => self.report_ids(self.host.identity().gid, [a, b, c]),
+            setuid | setgid if a as i32 == -1 => Err(Errno::EINVAL.into()),
             setuid => process::keep_id(self.host.identity().uid, &[a]),
             setgid => process::keep_id(self.host.identity().gid, &[a]),
             setreuid => process::keep_id(self.host.identity().uid, &[a, b]),
             setregid => process::keep_id(self.host.identity().gid, &[a, b]),
             setresuid => process::keep_id(self.host.identity().uid, &[a, b, c]),
             setresgid => process::keep_id(self.host.identity().gid, &[a, b, c]),
-            getgroups | setpriority | personality => Ok(0),
-            // The raw call returns 20 minus the nice value.
-            getpriority => Ok(20),
+            getgroups if (a as i32) < 0 => Err(Errno::EINVAL.into()),
+            getgroups | personality => Ok(0),
+            setpriority => call!(setpriority(a, b)),
+            getpriority => call!(getpriority(a, b)),
             uname => call!(uname(a)),
             sysinfo => call!(sysinfo(a)),
+            getrlimit | setrlimit if b == 0 => Err(Errno::EFAULT.into()),
             getrlimit => call!(prlimit(0, a, 0, b)),
             setrlimit => call!(prlimit(0, a, b, 0)),
             prlimit64 => call!(prlimit(a, b, c, d)),
@@ -309,10 +350,8 @@ impl Entry<'_> {
 
             setgroups | settimeofday | clock_settime | sethostname | setdomainname | chroot | mount
             | umount2 | reboot | ptrace => Err(Errno::EPERM.into()),
-            getxattr | lgetxattr | fgetxattr | setxattr | lsetxattr | fsetxattr | listxattr | llistxattr
-            | flistxattr | removexattr | lremovexattr | fremovexattr => Err(Errno::EOPNOTSUPP.into()),
             // Libraries try these and fall back on older calls, so they earn no warning.
-            clone3 | pidfd_open | rseq | openat2 | splice | get_mempolicy | set_mempolicy | mbind => {
+            clone3 | pidfd_open | rseq | openat2 | get_mempolicy | set_mempolicy | mbind => {
                 Err(Errno::ENOSYS.into())
             }
             _ => self

@@ -47,6 +47,11 @@ impl Entry<'_> {
 
     pub(super) fn mknodat(&mut self, directory: Fd, path: VirtAddr, mode: u32) -> CallResult {
         let path = self.host_path(directory, path)?;
+        let has_no_type = mode >> 12 & 15 == 0;
+        require(
+            has_no_type || !matches!(FileType::of_mode(mode), FileType::Unknown | FileType::Link),
+            Errno::EINVAL,
+        )?;
         require(FileType::of_mode(mode) == FileType::Fifo, Errno::EPERM)?;
         self.make_node(path, Node::Fifo, mode)
     }
@@ -128,6 +133,7 @@ impl Entry<'_> {
         Ok(match &open.object {
             Object::File(RegularFile::Host(file)) => Subject::Host(Target::File(file.clone())),
             Object::File(RegularFile::Memory(object)) => Subject::Memory(*object),
+            Object::Terminal(_) => return Err(Errno::EPERM),
             _ => Subject::Host(Target::Path {
                 path: open.path().ok_or(Errno::EPERM)?.to_path_buf(),
                 follow: false,
@@ -136,6 +142,7 @@ impl Entry<'_> {
     }
 
     fn target(&mut self, directory: Fd, path: VirtAddr, flags: u32) -> Result<Subject, Errno> {
+        require(flags & !(AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH) == 0, Errno::EINVAL)?;
         if flags & AT_EMPTY_PATH != 0 && self.read_array(path)? == [0] {
             return self.descriptor_target(directory);
         }
@@ -216,7 +223,9 @@ impl Entry<'_> {
         let [accessed, accessed_part, modified, modified_part] =
             times.unwrap_or([0, UTIME_NOW, 0, UTIME_NOW]);
         let (accessed, modified) = (file_time(accessed, accessed_part)?, file_time(modified, modified_part)?);
-        let subject = if path == VirtAddr(0) {
+        let subject = if path == VirtAddr(0) && directory != AT_FDCWD {
+            require(flags == 0, Errno::EINVAL)?;
+            self.check_is_opened(directory)?;
             self.descriptor_target(directory)
         } else {
             self.target(directory, path, flags)

@@ -98,6 +98,7 @@ impl Entry<'_> {
         };
         self.room_to_open::<1>()?;
         match place {
+            Place::Host(path) if let Some(name) = self.terminal_at(&path) => self.open_terminal(name, flags),
             Place::Host(path) => self.open_on_host(path, flags, self.creation_permissions(mode)),
             Place::Shared(name) => self.open_shared(name, flags, self.creation_permissions(mode)),
             Place::Descriptor(fd) => self.reopen(fd, flags),
@@ -118,6 +119,9 @@ impl Entry<'_> {
             self.host.files().metadata(&file.path, true).is_ok_and(|named| named.id == file.id)
         };
         match &open.object {
+            Object::Terminal(end) if !end.is_master && self.terminal(end.terminal).has_master => {
+                self.open_terminal(end.name(), flags)
+            }
             Object::Location(path) => self.open_on_host(path.to_path_buf(), flags, 0),
             &Object::File(RegularFile::Memory(object)) => self.open_memory_file(object, flags),
             Object::File(RegularFile::Host(file)) if is_still_named(file) => {
@@ -198,6 +202,11 @@ impl Entry<'_> {
     pub(super) fn check_descriptor(&mut self, fd: Fd) -> CallResult {
         self.file(fd)?;
         Ok(0)
+    }
+
+    /// Most calls that take a descriptor refuse one from `O_PATH`.
+    pub(super) fn check_is_opened(&self, fd: Fd) -> Result<(), Errno> {
+        require(self.file(fd)?.flags & O_PATH == 0, Errno::EBADF)
     }
 
     pub(super) fn duplicate_from(&mut self, old: Fd, first: Fd, close_on_exec: bool) -> CallResult {

@@ -10,6 +10,7 @@ use crate::linux::errno::{Errno, require};
 use crate::linux::ids::{Channel, WaitKey};
 use crate::linux::process::RLIMIT_NOFILE;
 use crate::linux::sockets::Kind;
+use crate::linux::terminals::Terminal;
 use crate::linux::thread::{OnSignal, Wait};
 use crate::units::{Cycle, VirtAddr};
 
@@ -75,6 +76,16 @@ impl Entry<'_> {
                 when(open.is_readable(), input) | when(open.is_writable(), output)
             }),
             Object::Socket(socket) => self.socket_readiness(*socket, watched),
+            Object::Terminal(end) => match self.terminal(end.terminal) {
+                terminal if !terminal.has_master => READABLE | POLLOUT | POLLERR | POLLHUP,
+                Terminal { discipline, slaves, .. } => {
+                    let has_bytes =
+                        if end.is_master { !discipline.output.is_empty() } else { discipline.has_input() };
+                    when(has_bytes, READABLE)
+                        | when(discipline.room(end.is_master) > 0, POLLOUT)
+                        | when(*slaves == Some(0), POLLHUP)
+                }
+            },
             Object::EventCounter { value, .. } => {
                 when(*value > 0, READABLE) | when(*value < u64::MAX - 1, POLLOUT)
             }

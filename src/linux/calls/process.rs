@@ -95,7 +95,8 @@ impl Entry<'_> {
     }
 
     pub(super) fn getrandom(&mut self, address: VirtAddr, length: u64, flags: u32) -> CallResult {
-        require(flags < 8, Errno::EINVAL)?;
+        // The flags for random and for insecure bytes exclude each other.
+        require(flags < 6, Errno::EINVAL)?;
         self.read_device(Device::Random, &Buffers::one(address, length))
     }
 

@@ -25,6 +25,10 @@ const BLOCK_SIZE: u32 = 4096;
 /// The first pseudo-terminal.
 const TERMINAL_DEVICE: u64 = 136 << 8;
 const STATX_BASIC_STATS: u32 = 0x7ff;
+const STATX_RESERVED: u32 = 1 << 31;
+const AT_EACCESS: u32 = 0x200;
+const AT_NO_AUTOMOUNT: u32 = 0x800;
+const AT_STATX_SYNC_TYPE: u32 = 0x6000;
 
 fn sectors(metadata: &Metadata) -> u64 {
     metadata.size.div_ceil(BLOCK_SIZE.into()) * u64::from(BLOCK_SIZE / 512)
@@ -117,6 +121,7 @@ impl Entry<'_> {
             Object::Stream(stream) if stream.is_terminal => {
                 Metadata { special: TERMINAL_DEVICE, ..invent(FileType::Character, 0o620) }
             }
+            Object::Terminal(end) => self.terminal_metadata(end.name()),
             Object::Stream(_) => invent(FileType::Fifo, 0o600),
             Object::Pipe(pipe) => self.invented_metadata(FileType::Fifo, 0o600, pipe.0),
             _ => invent(FileType::Unknown, 0o600),
@@ -137,7 +142,16 @@ impl Entry<'_> {
     }
 
     fn path_metadata(&mut self, directory: Fd, path: VirtAddr, flags: u32) -> Result<Metadata, Errno> {
+        require(
+            flags & !(AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | AT_EMPTY_PATH | AT_STATX_SYNC_TYPE) == 0,
+            Errno::EINVAL,
+        )?;
         let place = self.locate(directory, path, flags)?;
+        if let Place::Host(path) = &place
+            && let Some(name) = self.terminal_at(path)
+        {
+            return Ok(self.terminal_metadata(name));
+        }
         self.place_metadata(place, flags & AT_SYMLINK_NOFOLLOW == 0)
     }
 
@@ -166,8 +180,13 @@ impl Entry<'_> {
         directory: Fd,
         path: VirtAddr,
         flags: u32,
+        mask: u32,
         address: VirtAddr,
     ) -> CallResult {
+        require(
+            flags & AT_STATX_SYNC_TYPE != AT_STATX_SYNC_TYPE && mask & STATX_RESERVED == 0,
+            Errno::EINVAL,
+        )?;
         let metadata = self.path_metadata(directory, path, flags)?;
         self.report(address, statx_record(&metadata))
     }
@@ -193,7 +212,11 @@ impl Entry<'_> {
 
     pub(super) fn faccessat(&mut self, directory: Fd, path: VirtAddr, wanted: u32, flags: u32) -> CallResult {
         require(wanted & !(R_OK | W_OK | X_OK) == 0, Errno::EINVAL)?;
+        require(flags & !(AT_EACCESS | AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH) == 0, Errno::EINVAL)?;
         match self.locate(directory, path, flags)? {
+            Place::Host(path) if self.terminal_at(&path).is_some() => {
+                require(wanted & X_OK == 0, Errno::EACCES)?
+            }
             Place::Host(path)
                 if flags & AT_SYMLINK_NOFOLLOW != 0 && self.host.files().read_link(&path).is_ok() => {}
             Place::Host(path) => self.host.files().check_access(&path, wanted)?,

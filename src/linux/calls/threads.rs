@@ -101,17 +101,28 @@ impl Entry<'_> {
         Ok(0)
     }
 
-    pub(super) fn sched_getparam(&mut self, tid: i32, priority: VirtAddr) -> CallResult {
+    /// Every thread has the default policy, which is 0.
+    pub(super) fn sched_getscheduler(&mut self, tid: i32) -> CallResult {
+        require(tid >= 0, Errno::EINVAL)?;
         self.named_thread(tid)?;
+        Ok(0)
+    }
+
+    pub(super) fn sched_getparam(&mut self, tid: i32, priority: VirtAddr) -> CallResult {
+        require(priority != VirtAddr(0), Errno::EINVAL)?;
+        self.sched_getscheduler(tid)?;
         self.write_u32(priority, 0)?;
         Ok(0)
     }
 
     /// Refuses the real-time policies, as Linux does to an ordinary user.
     pub(super) fn sched_setscheduler(&mut self, tid: i32, policy: u32, priority: VirtAddr) -> CallResult {
-        self.named_thread(tid)?;
-        require(self.priority_bound(policy, 1)? == 0, Errno::EPERM)?;
-        require(self.read_u32(priority)? == 0, Errno::EINVAL)?;
+        require(priority != VirtAddr(0), Errno::EINVAL)?;
+        self.sched_getscheduler(tid)?;
+        let allowed = self.priority_bound(policy, 1)?..=self.priority_bound(policy, 99)?;
+        let priority = self.read_u32(priority)?;
+        require(allowed.contains(&priority.into()), Errno::EINVAL)?;
+        require(priority == 0, Errno::EPERM)?;
         Ok(0)
     }
 
@@ -120,7 +131,8 @@ impl Entry<'_> {
         Ok(if matches!(policy, SCHED_FIFO | SCHED_RR) { real_time_bound } else { 0 })
     }
 
-    pub(super) fn sched_rr_get_interval(&mut self, interval: VirtAddr) -> CallResult {
+    pub(super) fn sched_rr_get_interval(&mut self, tid: i32, interval: VirtAddr) -> CallResult {
+        self.sched_getscheduler(tid)?;
         self.write_words(
             interval,
             &timespec(self.kernel.frequency.nanoseconds(self.kernel.parameters.time_slice)),
@@ -162,8 +174,9 @@ impl Entry<'_> {
                 &Record::default().bytes(&self.thread().name).pad_to(NAME_LIMIT + 1).0,
             )?,
             PR_GET_FP_MODE => return Ok(PR_FP_MODE_FR),
-            PR_GET_DUMPABLE => return Ok(1),
-            PR_SET_DUMPABLE | PR_SET_TIMERSLACK => {}
+            PR_GET_DUMPABLE => return Ok(self.process().is_dumpable.into()),
+            PR_SET_DUMPABLE if argument.0 <= 1 => self.process_mut().is_dumpable = argument.0 == 1,
+            PR_SET_TIMERSLACK => {}
             PERF_EVENTS_DISABLE | PERF_EVENTS_ENABLE => {}
             _ => return Err(Errno::EINVAL.into()),
         }

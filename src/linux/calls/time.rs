@@ -11,6 +11,10 @@ use crate::units::VirtAddr;
 
 pub const CLOCK_MONOTONIC: i32 = 1;
 const TIMER_ABSTIME: u32 = 1;
+const TFD_TIMER_CANCEL_ON_SET: u32 = 2;
+/// The raw and coarse clocks, which can only be read.
+const CLOCKS_WITHOUT_TIMERS: [i32; 3] = [4, 5, 6];
+const CLOCK_TAI: i32 = 11;
 const TIMER_LIMIT: u32 = 1024;
 
 const SIGEV_SIGNAL: u32 = 0;
@@ -48,6 +52,11 @@ impl Entry<'_> {
         }
     }
 
+    fn clock_with_timers(&self, id: i32) -> Result<Clock, Errno> {
+        require(!CLOCKS_WITHOUT_TIMERS.contains(&id), Errno::EOPNOTSUPP)?;
+        self.clock(id)
+    }
+
     pub(super) fn clock_gettime(&mut self, id: i32, address: VirtAddr) -> CallResult {
         self.write_words(address, &timespec(self.kernel.read_clock(self.clock(id)?)))?;
         Ok(0)
@@ -72,7 +81,7 @@ impl Entry<'_> {
         time: VirtAddr,
         left: VirtAddr,
     ) -> CallResult {
-        let clock = self.clock(id)?;
+        let clock = self.clock_with_timers(id)?;
         require(matches!(clock, Clock::Wall | Clock::Monotonic), Errno::EOPNOTSUPP)?;
         let time = from_timespec(self.read_words(time)?)?;
         let is_absolute = flags & TIMER_ABSTIME != 0;
@@ -146,7 +155,7 @@ impl Entry<'_> {
     }
 
     pub(super) fn timer_create(&mut self, clock: i32, event: VirtAddr, id_address: VirtAddr) -> CallResult {
-        let clock = self.clock(clock)?;
+        let clock = self.clock_with_timers(clock)?;
         let id = (0..TIMER_LIMIT).find(|&id| self.kernel.timers.get(self.posix_timer(id)).is_none());
         let (id, process) = (id.ok_or(Errno::EAGAIN)?, Target::Process(self.pid));
         let notification = match self.read_optional(event)? {
@@ -187,6 +196,7 @@ impl Entry<'_> {
     }
 
     pub(super) fn timer_settime(&mut self, id: u32, flags: u32, new: VirtAddr, old: VirtAddr) -> CallResult {
+        require(new != VirtAddr(0), Errno::EINVAL)?;
         self.set_timer(self.posix_timer(id), flags, new, old)
     }
 
@@ -204,7 +214,8 @@ impl Entry<'_> {
     }
 
     pub(super) fn timerfd_create(&mut self, clock: i32, flags: u32) -> CallResult {
-        let clock = self.clock(clock)?;
+        require(clock != CLOCK_TAI, Errno::EINVAL)?;
+        let clock = self.clock_with_timers(clock).or(Err(Errno::EINVAL))?;
         require(matches!(clock, Clock::Wall | Clock::Monotonic), Errno::EINVAL)?;
         let fd = self.open_internal(Object::Timer { expirations: 0 }, flags)?;
         let name = TimerName::Descriptor(self.channel(fd as Fd)?);
@@ -213,6 +224,7 @@ impl Entry<'_> {
     }
 
     pub(super) fn timerfd_settime(&mut self, fd: Fd, flags: u32, new: VirtAddr, old: VirtAddr) -> CallResult {
+        require(flags & !(TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET) == 0, Errno::EINVAL)?;
         self.set_timer(TimerName::Descriptor(self.channel(fd)?), flags, new, old)?;
         self.file_mut(fd)?.object = Object::Timer { expirations: 0 };
         Ok(0)

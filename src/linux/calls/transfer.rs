@@ -133,6 +133,7 @@ impl Entry<'_> {
             Object::Stream(_) => return self.read_stream(fd, buffers),
             Object::Socket(_) if buffers.length() == 0 => return Ok(0),
             Object::Socket(_) => return self.recvfrom(fd, buffers, 0, VirtAddr(0), VirtAddr(0)),
+            Object::Terminal(ref end) => return self.read_terminal(fd, &end.clone(), buffers),
             Object::Pipe(pipe) => return self.read_pipe(fd, pipe, buffers),
             Object::EventCounter { .. } | Object::Timer { .. } => return self.read_counter(fd, buffers),
             Object::Signals(wanted) => return self.read_signals(fd, wanted, buffers),
@@ -195,6 +196,7 @@ impl Entry<'_> {
             Object::Stream(_) if count == 0 => {}
             Object::Stream(ref stream) => self.write_stream(&stream.handle.clone(), buffers, done, count)?,
             Object::Socket(_) => return self.sendto(fd, buffers, 0, VirtAddr(0), 0),
+            Object::Terminal(ref end) => return self.write_terminal(fd, &end.clone(), buffers, total),
             Object::Pipe(pipe) => return self.write_pipe(fd, pipe, buffers, total),
             Object::EventCounter { .. } => return self.write_counter(fd, buffers),
             _ => return Err(Errno::EINVAL.into()),
@@ -256,6 +258,7 @@ impl Entry<'_> {
                 0
             }
             Object::Stream(_) | Object::Pipe(_) | Object::Socket(_) => return Err(Errno::ESPIPE.into()),
+            Object::Terminal(_) => return Err(Errno::ESPIPE.into()),
             Object::Location(_) => return Err(Errno::EBADF.into()),
             _ => return Ok(0),
         };
@@ -323,6 +326,12 @@ impl Entry<'_> {
     pub(super) fn fallocate(&mut self, fd: Fd, mode: u32, offset: i64, length: i64) -> CallResult {
         require(offset >= 0 && length > 0, Errno::EINVAL)?;
         require(mode & !FALLOC_FL_KEEP_SIZE == 0, Errno::EOPNOTSUPP)?;
+        require(self.file(fd)?.is_writable(), Errno::EBADF)?;
+        match self.descriptor_metadata(fd)?.file_type() {
+            FileType::Regular => {}
+            FileType::Fifo => return Err(Errno::ESPIPE.into()),
+            _ => return Err(Errno::ENODEV.into()),
+        }
         let (file, end) = (self.regular_file(fd, true)?, offset.saturating_add(length) as u64);
         if mode == 0 && end > self.describe(&file)?.size { self.resize(file, end) } else { Ok(0) }
     }

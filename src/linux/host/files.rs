@@ -3,7 +3,7 @@
 //! Paths are absolute. Methods that take `&self` have no effect that anyone could see, so the
 //! kernel may call them before a segment is verified.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io;
 use std::path::{Component, Path, PathBuf};
@@ -17,6 +17,9 @@ pub const LINK_LIMIT: u32 = 40;
 
 /// A path is shorter than this many bytes.
 pub const PATH_MAX: usize = 4096;
+
+/// The most bytes in an extended attribute, and in the list of a file's.
+pub const ATTRIBUTE_LIMIT: usize = 1 << 16;
 
 pub const R_OK: u32 = 4;
 pub const W_OK: u32 = 2;
@@ -196,6 +199,17 @@ pub enum Change {
         accessed: FileTime,
         modified: FileTime,
     },
+    SetAttribute {
+        target: Target,
+        name: OsString,
+        value: Vec<u8>,
+        must_be_new: bool,
+        must_exist: bool,
+    },
+    RemoveAttribute {
+        target: Target,
+        name: OsString,
+    },
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -233,6 +247,11 @@ pub trait FileSystem {
     fn open(&self, path: &Path, mode: OpenMode) -> Result<FileHandle, Errno>;
 
     fn describe(&self, file: &FileHandle) -> Result<Metadata, Errno>;
+
+    /// The value of an extended attribute.
+    fn attribute(&self, target: &Target, name: &OsStr) -> Result<Vec<u8>, Errno>;
+
+    fn attribute_names(&self, target: &Target) -> Result<Vec<OsString>, Errno>;
 
     /// Up to `length` bytes; fewer only at the end of the file.
     fn read_at(&self, file: &FileHandle, offset: u64, length: u64) -> Result<Vec<u8>, Errno>;

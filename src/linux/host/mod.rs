@@ -29,6 +29,7 @@ use self::page_memo::PageMemo;
 use self::real::RealFiles;
 use self::status_line::StatusLine;
 pub use self::streams::{Arrival, StreamHandle};
+pub use self::terminal::TerminalSettings;
 use self::times::GuestTimes;
 use super::Stream;
 use super::errno::Errno;

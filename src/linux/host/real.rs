@@ -1,6 +1,6 @@
 //! The host's own file system.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
@@ -8,7 +8,7 @@ use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustix::fs::{Access, AtFlags, CWD, Dir, Mode, OFlags, RenameFlags, Timespec, Timestamps};
+use rustix::fs::{Access, AtFlags, CWD, Dir, Mode, OFlags, RenameFlags, Timespec, Timestamps, XattrFlags};
 
 use super::files::*;
 use crate::linux::errno::Errno;
@@ -130,6 +130,27 @@ impl FileSystem for RealFiles {
         Ok(convert(&file.on_host()?.metadata()?))
     }
 
+    fn attribute(&self, target: &Target, name: &OsStr) -> Result<Vec<u8>, Errno> {
+        let mut value = vec![0; ATTRIBUTE_LIMIT];
+        let length = match target {
+            Target::File(file) => rustix::fs::fgetxattr(file.on_host()?, name, &mut value[..]),
+            Target::Path { path, follow: true } => rustix::fs::getxattr(path, name, &mut value[..]),
+            Target::Path { path, .. } => rustix::fs::lgetxattr(path, name, &mut value[..]),
+        }?;
+        Ok(value[..length].to_vec())
+    }
+
+    fn attribute_names(&self, target: &Target) -> Result<Vec<OsString>, Errno> {
+        let mut list = vec![0u8; ATTRIBUTE_LIMIT];
+        let length = match target {
+            Target::File(file) => rustix::fs::flistxattr(file.on_host()?, &mut list[..]),
+            Target::Path { path, follow: true } => rustix::fs::listxattr(path, &mut list[..]),
+            Target::Path { path, .. } => rustix::fs::llistxattr(path, &mut list[..]),
+        }?;
+        let names = list[..length].split(|&byte| byte == 0).filter(|name| !name.is_empty());
+        Ok(names.map(|name| OsStr::from_bytes(name).to_owned()).collect())
+    }
+
     fn read_at(&self, file: &FileHandle, offset: u64, length: u64) -> Result<Vec<u8>, Errno> {
         let length = length.min((i64::MAX as u64).saturating_sub(offset));
         let mut bytes = Vec::new();
@@ -216,6 +237,21 @@ impl FileSystem for RealFiles {
             Change::SetTimes { ref target, accessed, modified } => {
                 RealFiles::set_times(target, accessed, modified)?
             }
+            Change::SetAttribute { ref target, ref name, ref value, must_be_new, must_exist } => {
+                let mut flags = XattrFlags::empty();
+                flags.set(XattrFlags::CREATE, must_be_new);
+                flags.set(XattrFlags::REPLACE, must_exist);
+                match target {
+                    Target::File(file) => rustix::fs::fsetxattr(file.on_host()?, name, value, flags)?,
+                    Target::Path { path, follow: true } => rustix::fs::setxattr(path, name, value, flags)?,
+                    Target::Path { path, .. } => rustix::fs::lsetxattr(path, name, value, flags)?,
+                }
+            }
+            Change::RemoveAttribute { ref target, ref name } => match target {
+                Target::File(file) => rustix::fs::fremovexattr(file.on_host()?, name)?,
+                Target::Path { path, follow: true } => rustix::fs::removexattr(path, name)?,
+                Target::Path { path, .. } => rustix::fs::lremovexattr(path, name)?,
+            },
         }
         Ok(None)
     }

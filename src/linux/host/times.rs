@@ -53,6 +53,8 @@ impl GuestTimes {
             Change::Remove { path, .. } => ([parent(path), None], None),
             Change::SetPermissions { target, .. }
             | Change::SetOwner { target, .. }
+            | Change::SetAttribute { target, .. }
+            | Change::RemoveAttribute { target, .. }
             | Change::SetTimes { target, .. } => ([None, None], of_target(target)),
         };
         for id in renewed.into_iter().flatten() {

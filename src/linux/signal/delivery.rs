@@ -54,15 +54,9 @@ impl Kernel {
         } else if signal.bit() & Signal::STOPPING != 0 {
             self.discard_pending(pid, Signal::CONT.bit());
         }
-        let blocks = |tid| self.scheduler.thread(tid).signals.blocked & signal.bit() != 0;
-        let is_blocked = || match target {
-            Target::Process(_) => self.scheduler.threads_of(pid).any(blocks),
-            Target::Thread(tid) => blocks(tid),
-        };
-        // A blocked signal stays pending even if ignored: the action may change before it is unblocked.
         match self.actions(pid).response(signal) {
-            Response::Ignore if !is_blocked() => return Ok(()),
-            Response::Stop if !is_blocked() => {
+            Response::Ignore if !self.is_blocked(target, signal) => return Ok(()),
+            Response::Stop if !self.is_blocked(target, signal) => {
                 self.stop(pid, signal);
                 return Ok(());
             }
@@ -74,6 +68,35 @@ impl Kernel {
         }
         self.notify(WaitKey::Signal(pid));
         Ok(())
+    }
+
+    /// A blocked signal stays pending even if ignored: the action may change before it is unblocked.
+    fn is_blocked(&self, target: Target, signal: Signal) -> bool {
+        let blocks = |tid| self.scheduler.thread(tid).signals.blocked & signal.bit() != 0;
+        match target {
+            Target::Process(pid) => self.scheduler.threads_of(pid).any(blocks),
+            Target::Thread(tid) => blocks(tid),
+        }
+    }
+
+    /// Whether a timer's signal would be dropped, or only merged with its last. A POSIX timer has an id.
+    pub(in crate::linux) fn would_go_unnoticed(
+        &self,
+        target: Target,
+        signal: Signal,
+        timer: Option<u32>,
+    ) -> bool {
+        let Some(pid) = self.process_of(target).filter(|&pid| self.processes[pid].is_alive()) else {
+            return true;
+        };
+        let pending = match target {
+            Target::Process(_) => &self.processes[pid].pending,
+            Target::Thread(tid) => &self.scheduler.thread(tid).signals.pending,
+        };
+        let is_queued = timer.map_or(pending.set() & signal.bit() != 0, |timer| pending.has_timer(timer));
+        let is_dropped =
+            self.actions(pid).response(signal) == Response::Ignore && !self.is_blocked(target, signal);
+        signal != Signal::CONT && (is_queued || is_dropped)
     }
 
     pub(in crate::linux) fn discard_pending(&mut self, pid: Pid, set: SignalSet) {

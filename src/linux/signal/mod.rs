@@ -29,6 +29,8 @@ const CLASSIC: [(&str, u8); 31] = [
 
 impl Signal {
     pub const HUP: Signal = Signal(1);
+    pub const INT: Signal = Signal(2);
+    pub const QUIT: Signal = Signal(3);
     pub const ILL: Signal = Signal(4);
     pub const TRAP: Signal = Signal(5);
     pub const FPE: Signal = Signal(8);
@@ -38,7 +40,9 @@ impl Signal {
     pub const PIPE: Signal = Signal(13);
     pub const ALRM: Signal = Signal(14);
     pub const CHLD: Signal = Signal(18);
+    pub const WINCH: Signal = Signal(20);
     pub const STOP: Signal = Signal(23);
+    pub const TSTP: Signal = Signal(24);
     pub const CONT: Signal = Signal(25);
     pub const VTALRM: Signal = Signal(28);
     pub const PROF: Signal = Signal(29);

@@ -64,6 +64,10 @@ impl SignalInfo {
         }
     }
 
+    fn is_from_timer(&self, id: u32) -> bool {
+        self.code == SI_TIMER && self.details[0] as u32 == id
+    }
+
     pub fn from_raw(RawSignal { number, code, details }: RawSignal) -> Option<SignalInfo> {
         Some(SignalInfo { signal: Signal::new(number.into()).ok()?, code, details })
     }
@@ -134,10 +138,13 @@ impl Pending {
         self.queue.retain(|info| info.signal.bit() & set == 0);
     }
 
+    pub fn has_timer(&self, timer: u32) -> bool {
+        self.queue.iter().any(|info| info.is_from_timer(timer))
+    }
+
     /// Adds to the overrun count of a timer's queued signal, if it has one, and returns the sum.
     pub fn add_overruns(&mut self, timer: u32, count: u64) -> Option<u64> {
-        let info =
-            self.queue.iter_mut().find(|info| info.code == SI_TIMER && info.details[0] as u32 == timer)?;
+        let info = self.queue.iter_mut().find(|info| info.is_from_timer(timer))?;
         let overruns = (info.details[0] >> 32).saturating_add(count);
         *info = SignalInfo::from_timer(info.signal, timer, overruns, info.details[1]);
         Some(overruns)

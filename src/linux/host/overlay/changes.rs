@@ -59,6 +59,12 @@ impl Overlay {
                 let metadata = self.owned_metadata(target)?;
                 (metadata.uid, metadata.gid) = (uid.unwrap_or(metadata.uid), gid.unwrap_or(metadata.gid));
             }
+            Change::SetAttribute { ref target, ref name, ref value, must_be_new, must_exist } => {
+                self.write_attribute(target, name, Some(value), must_be_new, must_exist)?
+            }
+            Change::RemoveAttribute { ref target, ref name } => {
+                self.write_attribute(target, name, None, false, true)?
+            }
             // The times that a guest sets are kept by the `Host`, whatever its file system.
             Change::SetTimes { ref target, .. } => _ = self.target_metadata(target)?,
         }

@@ -3,10 +3,11 @@
 //! The host's file system is only ever read from here. Names and files are overlaid apart, so
 //! that renames, links and files that are open when removed behave as they do on disk.
 
+mod attributes;
 mod changes;
 
 use std::collections::BTreeMap;
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io;
 use std::ops::Bound;
 use std::os::unix::ffi::OsStringExt;
@@ -48,6 +49,9 @@ struct Node {
     named: Option<Arc<()>>,
 }
 
+/// Extended attributes by name. `None` hides the host's.
+type ChangedAttributes = BTreeMap<OsString, Option<Arc<[u8]>>>;
+
 /// A file that a path leads to.
 #[derive(Clone, Debug)]
 struct Found {
@@ -72,6 +76,7 @@ pub struct Overlay {
     /// By path with no links in it. `None` hides what the host has there.
     names: BTreeMap<PathBuf, Option<Binding>>,
     nodes: BTreeMap<FileId, Node>,
+    attributes: BTreeMap<FileId, ChangedAttributes>,
     files_made: u64,
     /// Files that have lost their last name, and may still be open.
     orphans: Vec<FileId>,
@@ -87,6 +92,7 @@ impl Overlay {
             identity,
             names: BTreeMap::new(),
             nodes: BTreeMap::new(),
+            attributes: BTreeMap::new(),
             files_made: 0,
             orphans: Vec::new(),
             used: 0,
@@ -335,6 +341,14 @@ impl FileSystem for Overlay {
 
     fn describe(&self, file: &FileHandle) -> Result<Metadata, Errno> {
         self.nodes.get(&file.id).map_or_else(|| self.host.describe(file), |node| Ok(node.metadata))
+    }
+
+    fn attribute(&self, target: &Target, name: &OsStr) -> Result<Vec<u8>, Errno> {
+        self.read_attribute(target, name)
+    }
+
+    fn attribute_names(&self, target: &Target) -> Result<Vec<OsString>, Errno> {
+        self.list_attributes(target)
     }
 
     fn read_at(&self, file: &FileHandle, offset: u64, length: u64) -> Result<Vec<u8>, Errno> {
