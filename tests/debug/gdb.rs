@@ -194,6 +194,17 @@ fn ctrl_c_while_gdb_tests_a_condition_stops_the_guest() {
 }
 
 #[test]
+fn ctrl_c_stops_a_guest_that_only_waits_for_its_child() {
+    let press = "python gdb.events.cont.connect(lambda _: gdb.post_event(lambda: gdb.execute('interrupt')))";
+    let (child, commands) =
+        (guest("debug/spin"), ["catch syscall wait4", "continue", press, "continue", "backtrace"]);
+    let session =
+        debug_with("--mode functional", &guest("debug/spawning"), &[child.to_str().unwrap()], &commands);
+    assert_in_order(&session.gdb, &["received signal SIGINT", "in wait4"]);
+    assert_eq!(session.status, Some(130));
+}
+
+#[test]
 fn quit_kills_the_guest_and_detach_lets_it_finish() {
     for mode in MODES {
         let run = |last| {

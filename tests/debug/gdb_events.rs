@@ -104,7 +104,7 @@ fn gdb_follows_a_child_into_its_new_program() {
     ];
     let expected = [
         ["fork to child Thread 1001", "Breakpoint 1", "$1 = 10\n", "process 1001 is executing new program"],
-        ["Catchpoint 2 (exec'd", "Breakpoint 3,", "\"11\"", "(process 1001) exited normally"],
+        ["Catchpoint 2 (exec'd", "hit Breakpoint 3", "\"11\"", "(process 1001) exited normally"],
     ];
     for mode in MODES {
         for program in [guest("debug/family"), guest_with("debug/family", &["-pie", "-fPIE"])] {

@@ -56,7 +56,8 @@ fn a_filtered_trace_is_the_same() {
         let by_name = format!("--mode {mode} -d exec,mem --trace-function increment");
         let trace = under_every_engine(&by_name, "debug/counted");
         // The function's one variable, whose accesses are then wanted wherever they are made.
-        let store = trace.lines().find(|line| line.contains(" store ")).unwrap();
+        let store =
+            trace.lines().find(|line| line.contains(" store ") && line.contains("<words+0x4>")).unwrap();
         let address = store.split(" at ").nth(1).unwrap().split(' ').next().unwrap();
         let trace =
             under_every_engine(&format!("--mode {mode} -d mem -dfilter {address}+4"), "debug/counted");

@@ -8,7 +8,7 @@ use reptfd_isa::{Instruction, Trap};
 use super::Debugger;
 use super::goal::{Goal, Reason, Scope, Search};
 use crate::cpu::{
-    AllSpaces, Cpu, Hooks, Inspect, Intervention, KernelEvent, Notice, Peek, Proceed, Step, Watch,
+    AllSpaces, Cpu, Hooks, Inspect, Intervention, KernelEvent, Notice, OneSpace, Peek, Proceed, Step, Watch,
 };
 use crate::linux::{Signal, Syscall, handled_signal, signal_of_trap};
 use crate::protect::CHECKSUM_INTERVAL;
@@ -167,6 +167,17 @@ impl Debugger {
         }
     }
 
+    fn remember_watched(&mut self, cpu: &Cpu, memory: &dyn Peek) {
+        self.watched_space = self.inferior.processes.contains_key(&cpu.process).then_some(cpu.space);
+        self.watched_bytes = self.inferior.points_of(cpu.process).watched_bytes(memory);
+    }
+
+    fn written_by_kernel(&self, cpu: &Cpu, memory: &dyn Peek) -> Option<Reason> {
+        let points = (self.watched_space == Some(cpu.space)).then(|| self.inferior.points_of(cpu.process))?;
+        let (kind, address) = points.changed_since(&self.watched_bytes, memory)?;
+        Some(Reason::Watchpoint(self.inferior.threads.latest(), kind, address))
+    }
+
     fn left_kernel(&mut self, cpu: &Cpu, memory: &dyn Peek) {
         let followed = self.followed_thread(cpu);
         let known = followed.and_then(|thread| self.inferior.threads.get(thread));
@@ -178,10 +189,7 @@ impl Debugger {
                 self.note_handler(thread, cpu, memory);
             }
         }
-        let (threads, points) = (&self.inferior.threads, self.inferior.points_of(cpu.process));
-        let written = points.changed_since(&self.watched_bytes, memory);
-        let written = written.filter(|_| self.watched_space == Some(cpu.space));
-        let written = written.map(|(kind, address)| Reason::Watchpoint(threads.latest(), kind, address));
+        let (written, threads) = (self.written_by_kernel(cpu, memory), &self.inferior.threads);
         match &mut self.goal {
             Goal::Forward(plan) => {
                 let is_gone =
@@ -291,8 +299,7 @@ impl Hooks for Debugger {
         match *notice {
             Notice::EntersKernel { cpu, trap, memory } if self.follows(cpu) => {
                 self.inferior.threads.enter_kernel(cpu, self.followed_thread(cpu), trap);
-                self.watched_space = self.inferior.processes.contains_key(&cpu.process).then_some(cpu.space);
-                self.watched_bytes = self.inferior.points_of(cpu.process).watched_bytes(memory);
+                self.remember_watched(cpu, memory);
             }
             Notice::LeavesKernel { cpu, memory } if self.follows(cpu) => self.left_kernel(cpu, memory),
             _ => {}
@@ -307,8 +314,14 @@ impl Hooks for Debugger {
         memory: &mut dyn AllSpaces,
     ) -> Intervention {
         let is_followed = self.follows(cpu) && self.inferior.processes.contains_key(&cpu.process);
-        let discards = std::mem::take(&mut self.outbox.has_own_trap)
-            || (is_followed && !self.hear(event, thread, cpu, memory));
+        let mut discards = std::mem::take(&mut self.outbox.has_own_trap);
+        if is_followed && !matches!(event, KernelEvent::Entered) {
+            // gdb may change the watchpoints, or what they watch, in the middle of the visit.
+            let written = self.written_by_kernel(cpu, &OneSpace(memory, cpu.space));
+            discards = !self.hear(event, thread, cpu, memory);
+            self.remember_watched(cpu, &OneSpace(memory, cpu.space));
+            self.pending = written.or(self.pending);
+        }
         Intervention { discards, signals: std::mem::take(&mut self.outbox.unsent) }
     }
 }
