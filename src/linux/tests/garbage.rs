@@ -6,6 +6,10 @@ use rand_chacha::rand_core::{RngCore, SeedableRng};
 use super::*;
 use crate::linux::descriptors::flags::*;
 
+const TCSETS: u64 = 0x540e;
+const TIOCSPTLCK: u64 = 0x8004_5431;
+const TIOCGPTPEER: u64 = 0x2000_5441;
+
 /// Mostly values that get past a call's first checks.
 fn plausible(random: &mut ChaCha8Rng, seen: &[u64]) -> u64 {
     let any = random.next_u64();
@@ -35,8 +39,12 @@ fn random_calls_never_panic() {
         for call in [Syscall::pipe, Syscall::eventfd, Syscall::epoll_create1, Syscall::timerfd_create] {
             guest.call(call, &[]).unwrap();
         }
+        let master = guest.open("/dev/ptmx", O_RDWR).unwrap();
+        guest.call(Syscall::ioctl, &[master, TIOCSPTLCK, mapping + 0x1800]).unwrap();
+        guest.call(Syscall::ioctl, &[master, TIOCGPTPEER, O_RDWR.into()]).unwrap();
         let mut seen =
             vec![mapping, guest.path("file"), guest.path("other"), 4096, 0x10900, 1000, -100_i64 as u64];
+        seen.extend([master, master + 1, TCSETS]);
         for _ in 0..2000 {
             let word = plausible(&mut random, &seen).to_le_bytes();
             _ = guest.port.write(VirtAddr(DATA + random.next_u64() % 32 * 8), &word);
