@@ -55,12 +55,11 @@ fn a_filtered_trace_is_the_same() {
     for mode in MODES {
         let by_name = format!("--mode {mode} -d exec,mem --trace-function increment");
         let trace = under_every_engine(&by_name, "debug/counted");
-        // The function's one variable, whose accesses are then wanted wherever they are made.
-        let store =
-            trace.lines().find(|line| line.contains(" store ") && line.contains("<words+0x4>")).unwrap();
+        // The first thread's word, whose accesses are then wanted wherever they are made.
+        let store = trace.lines().find(|line| line.contains(" store ") && line.contains("<words>")).unwrap();
         let address = store.split(" at ").nth(1).unwrap().split(' ').next().unwrap();
         let trace =
             under_every_engine(&format!("--mode {mode} -d mem -dfilter {address}+4"), "debug/counted");
-        assert!(trace.lines().count() >= 1000, "{trace}");
+        assert!(trace.lines().filter(|line| line.contains(" store ")).count() == 300, "{trace}");
     }
 }
