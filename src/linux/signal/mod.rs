@@ -1,6 +1,7 @@
 //! Signals, with MIPS's numbers and its 128-bit sets.
 
 mod delivery;
+mod faults;
 mod frame;
 mod pending;
 
@@ -28,6 +29,8 @@ const CLASSIC: [(&str, u8); 31] = [
 
 impl Signal {
     pub const HUP: Signal = Signal(1);
+    pub const INT: Signal = Signal(2);
+    pub const QUIT: Signal = Signal(3);
     pub const ILL: Signal = Signal(4);
     pub const TRAP: Signal = Signal(5);
     pub const FPE: Signal = Signal(8);
@@ -37,7 +40,9 @@ impl Signal {
     pub const PIPE: Signal = Signal(13);
     pub const ALRM: Signal = Signal(14);
     pub const CHLD: Signal = Signal(18);
+    pub const WINCH: Signal = Signal(20);
     pub const STOP: Signal = Signal(23);
+    pub const TSTP: Signal = Signal(24);
     pub const CONT: Signal = Signal(25);
     pub const VTALRM: Signal = Signal(28);
     pub const PROF: Signal = Signal(29);
@@ -79,6 +84,11 @@ impl Signal {
     /// Whether it is one that instructions raise.
     pub fn is_fault(self) -> bool {
         matches!(self, Signal::ILL | Signal::TRAP | Signal::FPE | Signal::BUS | Signal::SEGV)
+    }
+
+    pub fn dumps_core(self) -> bool {
+        // SIGQUIT to SIGSYS, but for SIGKILL.
+        matches!(self, Signal(3..=8 | 10..=12) | Signal::XCPU | Signal::XFSZ)
     }
 
     fn by_default(self) -> Response {

@@ -1,6 +1,7 @@
 //! Signals that have been sent and not yet taken.
 
 use super::{Signal, SignalSet};
+use crate::cpu::RawSignal;
 use crate::linux::errno::{Errno, require};
 use crate::linux::ids::Pid;
 use crate::linux::process::{Exit, News};
@@ -12,6 +13,7 @@ const QUEUE_LIMIT: usize = 1024;
 const SI_TIMER: i32 = -3;
 const CLD_EXITED: i32 = 1;
 const CLD_KILLED: i32 = 2;
+const CLD_DUMPED: i32 = 3;
 const CLD_STOPPED: i32 = 5;
 const CLD_CONTINUED: i32 = 6;
 
@@ -41,6 +43,7 @@ impl SignalInfo {
         let (code, status) = match news {
             News::Ended(Exit::Status(status)) => (CLD_EXITED, status),
             News::Ended(Exit::Killed(signal)) => (CLD_KILLED, signal.number()),
+            News::Ended(Exit::Dumped(signal)) => (CLD_DUMPED, signal.number()),
             News::Stopped(signal) => (CLD_STOPPED, signal.number()),
             News::Continued => (CLD_CONTINUED, Signal::CONT.number()),
         };
@@ -59,6 +62,18 @@ impl SignalInfo {
             code: SI_TIMER,
             details: [overruns.min(i32::MAX as u64) << 32 | u64::from(id), value, 0],
         }
+    }
+
+    fn is_from_timer(&self, id: u32) -> bool {
+        self.code == SI_TIMER && self.details[0] as u32 == id
+    }
+
+    pub fn from_raw(RawSignal { number, code, details }: RawSignal) -> Option<SignalInfo> {
+        Some(SignalInfo { signal: Signal::new(number.into()).ok()?, code, details })
+    }
+
+    pub fn to_raw(self) -> RawSignal {
+        RawSignal { number: self.signal.number(), code: self.code, details: self.details }
     }
 
     /// On MIPS `si_code` comes before `si_errno`.
@@ -123,10 +138,13 @@ impl Pending {
         self.queue.retain(|info| info.signal.bit() & set == 0);
     }
 
+    pub fn has_timer(&self, timer: u32) -> bool {
+        self.queue.iter().any(|info| info.is_from_timer(timer))
+    }
+
     /// Adds to the overrun count of a timer's queued signal, if it has one, and returns the sum.
     pub fn add_overruns(&mut self, timer: u32, count: u64) -> Option<u64> {
-        let info =
-            self.queue.iter_mut().find(|info| info.code == SI_TIMER && info.details[0] as u32 == timer)?;
+        let info = self.queue.iter_mut().find(|info| info.is_from_timer(timer))?;
         let overruns = (info.details[0] >> 32).saturating_add(count);
         *info = SignalInfo::from_timer(info.signal, timer, overruns, info.details[1]);
         Some(overruns)
