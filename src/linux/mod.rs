@@ -8,8 +8,8 @@
 mod buffers;
 mod calls;
 mod clock;
-mod description;
 mod core_file;
+mod description;
 mod descriptors;
 mod entry;
 mod errno;

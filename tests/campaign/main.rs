@@ -5,18 +5,23 @@ mod common;
 
 mod audit;
 mod formats;
+mod judging;
+mod measures;
 mod mistakes;
+mod models;
 mod outcomes;
+mod places;
 mod report;
 mod resuming;
 mod slurm;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-use common::{assert_ends, exit_status, finish, guest, reptfd, scratch, succeed, text};
+use common::{assert_ends, exit_status, finish, guest_with, reptfd, scratch, succeed, text};
+use serde_json::Value;
 
 /// A chip on which a tiny guest fills the caches and takes many segments.
 const SMALL_CHIP: &str =
@@ -31,8 +36,12 @@ struct Lab {
 
 impl Lab {
     fn with(name: &str) -> Lab {
+        Lab::with_flags(name, &[])
+    }
+
+    fn with_flags(name: &str, flags: &[&str]) -> Lab {
         let lab = Lab { folder: scratch() };
-        fs::copy(guest(name), lab.path("guest")).unwrap();
+        fs::copy(guest_with(name, flags), lab.path("guest")).unwrap();
         lab
     }
 
@@ -53,6 +62,10 @@ impl Lab {
 
     fn csv(&self, out: &str) -> String {
         fs::read_to_string(self.path(out).join("trials.csv")).unwrap()
+    }
+
+    fn summary(&self, out: &str) -> Value {
+        serde_json::from_slice(&fs::read(self.path(out).join("summary.json")).unwrap()).unwrap()
     }
 
     fn rows(&self, out: &str) -> Vec<Row> {
@@ -80,6 +93,12 @@ impl Lab {
 
 fn rows_of(out: &Path) -> Vec<Row> {
     csv::Reader::from_path(out.join("trials.csv")).unwrap().deserialize().map(Result::unwrap).collect()
+}
+
+/// An estimate's value, and its bounds.
+fn bounds(estimate: &Value) -> [f64; 3] {
+    ["value", "low", "high"]
+        .map(|key| estimate[key].as_f64().unwrap_or_else(|| panic!("{estimate} has no {key}")))
 }
 
 fn count(rows: &[Row], scheme: &str, outcome: &str) -> usize {

@@ -1,7 +1,5 @@
 //! What trials come to, and that nothing but the plan decides it.
 
-use std::collections::BTreeSet;
-
 use reptfd::Site;
 
 use super::common::finish_with_input;
@@ -32,7 +30,11 @@ fn shortcuts_jobs_and_shards_change_no_row() {
     lab.assert_same_trials("quick", "split");
 
     let names: BTreeSet<String> = lab.rows("quick").iter().map(|row| row["ended_by"].clone()).collect();
-    assert!(["run", "unused", "rollback", "clean", "rejoined"].iter().all(|&name| names.contains(name)));
+    assert!(
+        ["run", "unused", "rollback", "clean", "rejoined", "overwritten", "untimed"]
+            .iter()
+            .all(|&name| names.contains(name))
+    );
     let rows = lab.rows("full");
     assert!(rows.iter().all(|row| row["ended_by"] == "run"));
     assert_eq!(count(&rows, "replay", "masked") + count(&rows, "replay", "recovered"), 150);
@@ -157,7 +159,7 @@ fn faults_keep_to_a_function_a_range_of_cycles_and_their_weights() {
         "--margin 20% --cycles 20000..21000 --sites gpr,l2 --schemes none --out window -- ./guest abcdef",
     ));
     let rows = lab.rows("window");
-    assert_eq!(rows.len(), 25);
+    assert_eq!(rows.len(), 2 * 25);
     assert!(rows.iter().all(|row| (20_000..21_500).contains(&row["landed_cycle"].parse::<u64>().unwrap())));
 
     let weighted = succeed(&mut lab.campaign("-n 50 --weighting bits --sites pc,dram --out bits -- ./guest"));

@@ -5,6 +5,7 @@
 
 mod case;
 mod compile;
+pub mod page;
 mod process;
 
 use std::ffi::OsStr;

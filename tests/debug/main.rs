@@ -4,8 +4,8 @@
 mod common;
 mod core_files;
 mod gdb;
-mod plugin_versions;
 mod gdb_events;
+mod plugin_versions;
 mod plugins;
 mod processes;
 mod qemu_habits;

@@ -69,3 +69,37 @@ fn the_profile_counts_each_functions_instructions_misses_and_orders() {
     let [_, _, misses, orders] = row(&racy, " work")[..] else { panic!("{racy}") };
     assert!(misses >= 10 && orders >= 10, "{racy}");
 }
+
+#[test]
+fn with_no_protection_explain_follows_the_damage_from_thread_to_thread_and_into_the_output() {
+    for machine in ["--scheme none", "--mode functional"] {
+        let options = format!("{machine} --explain --inject site=gpr,function=make,hit=1,reg=a0,bit=0");
+        assert_in_order(
+            &messages(&options, &guest("faults/relay")),
+            &[
+                "the first wrong instruction is",
+                "in thread 1001",
+                "<make>",
+                "reads $a0: faulty 0xf, fault-free 0xe (bit 0)",
+                "the damage reaches thread 1002",
+                "<baton>",
+                "stored by thread 1001",
+                "relay.c:11",
+                "relay.c:16",
+                "the damage reaches thread 1000",
+                "<finish>",
+                "the first wrong byte of standard output is at offset 16, in line 2",
+                "faulty:     result 1045",
+                "fault-free: result 1042",
+            ],
+        );
+    }
+    let unread = messages(
+        "--scheme none --explain --inject site=gpr,function=make,hit=1,reg=v0",
+        &guest("faults/relay"),
+    );
+    assert_in_order(
+        &unread,
+        &["no instruction read or made a wrong value", "every byte of the output is right"],
+    );
+}

@@ -7,6 +7,7 @@ mod codes;
 mod engines;
 mod idle;
 mod links;
+mod models;
 mod paging;
 mod recovery;
 mod replay;
