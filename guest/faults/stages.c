@@ -7,7 +7,7 @@ volatile int narrow[2] = {-1, -1};
 
 // 3 * x + 1
 long scale(long x);
-__asm__(".text\n.set push\n.set noreorder\n.type scale, @function\n"
+__asm__(".text\n.set push\n.set noreorder\n.globl scale\n.type scale, @function\n"
         "scale: daddu $2, $4, $4\n"
         "scale_add: daddu $2, $2, $4\n"
         "jr $31\n"

@@ -62,7 +62,7 @@ fn a_newer_or_damaged_manifest_is_refused() {
     let lab = lab_with_folder(2);
     let manifest = fs::read_to_string(lab.path("out/campaign.json")).unwrap();
     for (changed, phrase) in [
-        (manifest.replace("\"format\": 2", "\"format\": 3"), "is in format 3, and this reptfd reads format"),
+        (manifest.replace("\"format\": 2", "\"format\": 4"), "is in format 4, and this reptfd reads format"),
         (manifest.replace("\"trials\": 12", "\"trials\": 60000000000"), "its plan is impossible"),
         (manifest.replace("\"audit\": 0.5", "\"audit\": 5"), "its plan is impossible"),
         (manifest.replace("\"bits\": {}", &format!("\"bits\": {{\"pc\": {}}}", u64::MAX)), "is impossible"),

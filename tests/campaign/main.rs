@@ -20,7 +20,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-use common::{assert_ends, exit_status, finish, guest_with, reptfd, scratch, succeed, text};
+use common::{assert_ends, exit_status, finish, guest, guest_with, reptfd, scratch, succeed, text};
 use serde_json::Value;
 
 /// A chip on which a tiny guest fills the caches and takes many segments.

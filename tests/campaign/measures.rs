@@ -14,12 +14,12 @@ fn assert_holds(estimate: &Value, truth: f64) {
 fn data_that_is_live_for_half_the_run_has_that_avf_and_dead_data_has_none() {
     let lab = Lab::with("campaign/live_data");
     let plan =
-        "campaign -n 800 --mode functional --cores 1 --sites gpr,dram --confidence 99% --fit-per-mbit 500";
+        "campaign -n 1200 --mode functional --cores 1 --sites gpr,dram --confidence 99% --fit-per-mbit 500";
     succeed(&mut lab.reptfd(&format!("{plan} --out out -- ./guest")));
     let scheme = &lab.summary("out")["schemes"]["none"];
     let (registers, memory) = (&scheme["sites"]["gpr"], &scheme["sites"]["dram"]);
     let (bits, cycles) = (memory["bits"].as_f64().unwrap(), scheme["cycles"].as_f64().unwrap());
-    assert_eq!((&registers["bits"], &registers["faults"]), (&(31 * 64).into(), &400.into()));
+    assert_eq!((&registers["bits"], &registers["faults"]), (&(31 * 64).into(), &600.into()));
     assert_holds(&registers["sdc_avf"], 4.0 / 31.0 / 2.0);
     assert_holds(&memory["sdc_avf"], LIVE_BITS / 2.0 / bits);
     assert_holds(&memory["sdc_bit_cycles"], LIVE_BITS * cycles / 2.0);
@@ -85,7 +85,7 @@ fn idling_after_the_result_improves_coverage_but_not_failing_bit_cycles() {
 
 #[test]
 fn cycles_are_drawn_by_what_is_in_use() {
-    let lab = Lab::with("faults/nap");
+    let lab = Lab::with("campaign/sleeper");
     succeed(&mut lab.campaign("-n 100 --schemes none --sites gpr --out out -- ./guest"));
     // Drawn evenly, nearly all would come in its sleep, and land together when that ends.
     let landings: BTreeSet<String> = lab.rows("out").iter().map(|row| row["landed_cycle"].clone()).collect();

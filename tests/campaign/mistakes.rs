@@ -92,7 +92,7 @@ fn a_file_gives_the_campaign_that_its_options_give() {
         &mut lab.reptfd("campaign plan.toml --margin 49% --schemes pair --no-shortcuts --out overridden"),
     );
     let rows = lab.rows("overridden");
-    assert!(rows.len() == 4 && rows.iter().all(|row| row["scheme"] == "pair"));
+    assert!(rows.len() == 2 * 4 && rows.iter().all(|row| row["scheme"] == "pair"));
 }
 
 #[test]

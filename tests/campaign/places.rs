@@ -15,9 +15,9 @@ fn variables_are_named_by_symbol_by_function_and_by_allocation() {
         let rows = lab.rows("out");
         let wrong: Vec<&str> =
             rows.iter().filter(|row| row["outcome"] == "sdc").map(|row| &*row["variable"]).collect();
-        let heap = format!("heap:{}/guest/campaign/three_homes.c:24", env!("CARGO_MANIFEST_DIR"));
+        let heap = format!("heap:{}/guest/campaign/three_homes.c:23", env!("CARGO_MANIFEST_DIR"));
         assert!(["global", "stack:keeper", &heap].iter().all(|name| wrong.contains(name)), "{wrong:?}");
-        assert!(text(&output.stdout).contains("\nheap:three_homes.c:24 "));
+        assert!(text(&output.stdout).contains("\nheap:three_homes.c:23 "));
     }
 }
 

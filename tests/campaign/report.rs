@@ -22,7 +22,7 @@ fn names_from_the_guest_stay_text() {
     let html = fs::read_to_string(lab.path("=1+1/report.html")).unwrap();
     assert!(!html.contains("<script") && !html.contains("src=") && !html.contains("href="));
     assert!(html.contains(">&lt;script&gt;</td>") && html.contains("\n&lt;script&gt;\n</text>"));
-    assert_eq!(html.matches("<svg").count(), 5);
+    assert_eq!(html.matches("<svg").count(), 7);
     let rows = lab.rows("=1+1");
     assert!(rows.iter().any(|row| row["function"] == "'=1+1"));
     assert!(rows.iter().flat_map(Row::values).all(|cell| !cell.starts_with(['=', '+', '-', '@'])));

@@ -49,8 +49,9 @@ fn a_register_a_variable_or_an_instruction_takes_a_chosen_value() {
 fn a_stuck_bit_outlasts_writes_until_its_duration_is_over() {
     let in_memory = "site=dram,cycle=0,addr=cell,bit=0,model=stuck-1";
     assert_eq!(stages(&format!("--mode functional --inject {in_memory}")).stdout, "4 7 10 13 16 35 -1 -1\n");
-    // Each turn of the guest's loop takes 100,000 instructions.
-    let brief = stages(&format!("--mode functional --inject {in_memory},duration=260000"));
+    // That is between the second and the third turn of the guest's loop.
+    let half = stages("--mode functional").count("instructions") / 2;
+    let brief = stages(&format!("--mode functional --inject {in_memory},duration={half}"));
     assert_eq!(brief.stdout, "4 7 10 13 16 32 -1 -1\n");
 
     for engine in ["jit", "interpreter"] {
