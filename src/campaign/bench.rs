@@ -9,6 +9,7 @@ use super::shortcuts::{self, Proof, Shortcut, Skip, Start, Use};
 use super::trial::Course;
 use super::workload::Workload;
 use super::{Outcome, Trial};
+use crate::batch::Monitor;
 use crate::cpu::NoHooks;
 use crate::fault::{Fault, Landing};
 use crate::machine::{Ending, Error, Limit, Machine};
@@ -145,34 +146,32 @@ impl<'a> Bench<'a> {
             }
         };
 
-        let is_unused = match shortcuts::first_use(golden, &landing) {
-            Use::Never => true,
-            Use::NotBefore(cycle) if allowed.contains(&Shortcut::Dormancy) => {
-                let skip = shortcuts::skip_dormancy(golden, &landing, cycle, machine);
-                if matches!(skip, Skip::Made) {
-                    self.taken.push(Shortcut::Dormancy);
-                }
-                matches!(skip, Skip::Dropped)
-            }
-            Use::NotBefore(_) | Use::Unknown => false,
-        };
-        if is_unused && allowed.contains(&Shortcut::Unused) {
+        let first_use = shortcuts::first_use(golden, &landing);
+        if matches!(first_use, Use::Never) && allowed.contains(&Shortcut::Unused) {
             return Ok(Reached::Safety(Shortcut::Unused));
         }
-
         let mut proof = Proof::new(golden, allowed, faults[0].site, &landing, closed, machine);
+        if let Some(ending) = finish_untimed(&mut proof, machine, &mut self.untimed, monitor)? {
+            return Ok(Reached::UntimedEnd(ending));
+        }
+        if let (Use::NotBefore(cycle), true) = (first_use, allowed.contains(&Shortcut::Dormancy)) {
+            match shortcuts::skip_dormancy(golden, &landing, cycle, machine) {
+                Skip::Dropped if allowed.contains(&Shortcut::Unused) => {
+                    return Ok(Reached::Safety(Shortcut::Unused));
+                }
+                Skip::Dropped | Skip::TooShort => {}
+                Skip::Made => {
+                    self.taken.push(Shortcut::Dormancy);
+                    proof = Proof::new(golden, allowed, faults[0].site, &landing, closed, machine);
+                }
+            }
+        }
         loop {
             monitor.check()?;
             if let Some(shortcut) = proof.conclusion(machine) {
                 return Ok(Reached::Safety(shortcut));
-            } else if let Some(mut untimed) = proof.untimed_copy(machine) {
-                if let Some(mut previous) = self.untimed.take() {
-                    untimed.inherit_code(&mut previous);
-                }
-                let untimed = self.untimed.insert(untimed);
-                if let Some(ending) = finish_untimed(untimed, self.workload)? {
-                    return Ok(Reached::UntimedEnd(ending));
-                }
+            } else if let Some(ending) = finish_untimed(&mut proof, machine, &mut self.untimed, monitor)? {
+                return Ok(Reached::UntimedEnd(ending));
             }
             let now = machine.now();
             if let Some(reached) = advance(machine, proof.next_look(now).min(now + STRIDE)) {
@@ -219,10 +218,21 @@ fn advance(machine: &mut Machine, until: Cycle) -> Option<Reached> {
     }
 }
 
-/// `None` if it runs into a limit, since which limit comes first depends on timing.
-fn finish_untimed(machine: &mut Machine, workload: &Workload<'_>) -> Result<Option<Ending>, Error> {
+/// Runs a copy of `timed` to its end in `spare`, if `proof` allows that now. A copy that runs into a limit does
+/// not count, since which limit comes first depends on timing.
+fn finish_untimed(
+    proof: &mut Proof<'_>,
+    timed: &Machine,
+    spare: &mut Option<Machine>,
+    monitor: &dyn Monitor,
+) -> Result<Option<Ending>, Error> {
+    let Some(mut copy) = proof.untimed_copy(timed) else { return Ok(None) };
+    if let Some(mut previous) = spare.take() {
+        copy.inherit_code(&mut previous);
+    }
+    let machine = spare.insert(copy);
     loop {
-        workload.monitor.check()?;
+        monitor.check()?;
         match advance(machine, machine.now() + LONG_STRIDE) {
             None => {}
             Some(Reached::End(ending)) if ending.is_the_guests() => return Ok(Some(ending)),

@@ -6,27 +6,13 @@ use super::judge::Output;
 use super::places::Heap;
 use super::population::Population;
 use super::survey::Survey;
+use super::timeline::{Stretch, Timeline};
 use super::workload::{Observed, Workload};
-use crate::chip::Footprint;
 use crate::cpu::EngineKind;
 use crate::fault::Mechanism;
-use crate::machine::{Error, Job, Machine, Snapshot};
+use crate::machine::{Error, Job, Snapshot};
 use crate::symbols::Symbols;
 use crate::units::Cycle;
-
-/// About the most memory that snapshots take. It leaves room within 1 GB for the trials themselves.
-const SNAPSHOT_BYTES: u64 = 600 << 20;
-const SNAPSHOT_LIMIT: u64 = 128;
-
-/// Running this many cycles costs about as much as one restore.
-const SNAPSHOT_SPACING: u64 = 16_384;
-const STRETCH_LIMIT: u64 = 1024;
-
-/// What each group used from `start` to the next stretch.
-pub struct Stretch {
-    pub start: Cycle,
-    pub footprints: [Footprint; 2],
-}
 
 pub struct Golden {
     /// With the limits of a trial.
@@ -42,41 +28,6 @@ pub struct Golden {
     pub may_end_untimed: bool,
     pub symbols: Arc<Symbols>,
     pub heap: Heap,
-}
-
-struct Timeline {
-    cycles: u64,
-    snapshots: Vec<Snapshot>,
-    next_snapshot: Cycle,
-    stretches: Vec<Stretch>,
-    stretch_start: Option<Cycle>,
-}
-
-impl Timeline {
-    fn look(&mut self, machine: &mut Machine, job: &Job) {
-        let now = machine.now();
-        if self.stretch_start.is_some_and(|start| now - start < self.cycles / STRETCH_LIMIT) {
-            return;
-        }
-        self.end_stretch(machine);
-        if now >= self.next_snapshot && !machine.is_past_detail() {
-            let settings = &job.settings;
-            let l1 = 2 * job.cores as u64 * (settings.l1d_size + settings.l1i_size);
-            let caches = if machine.chip().is_some() { (settings.l2_size + l1) * 2 } else { 0 };
-            // Snapshots share the pages that nothing wrote in between, but all may have been written.
-            let copies = if job.scheme.protects() { 2 } else { 1 };
-            let memory = machine.inspect(|memory| memory.backing().touched()) * copies;
-            let affordable = SNAPSHOT_BYTES / (caches + memory).max(1);
-            self.next_snapshot =
-                now + (self.cycles / affordable.clamp(4, SNAPSHOT_LIMIT)).max(SNAPSHOT_SPACING);
-            self.snapshots.extend(machine.snapshot());
-        }
-    }
-
-    fn end_stretch(&mut self, machine: &mut Machine) {
-        let ended = self.stretch_start.replace(machine.now()).zip(machine.take_footprints());
-        self.stretches.extend(ended.map(|(start, footprints)| Stretch { start, footprints }));
-    }
 }
 
 impl Golden {
@@ -100,16 +51,7 @@ impl Golden {
         let follows_heap = strikes_memory && job.fast_forward.is_none();
         let mut heap = if follows_heap { machine.look(Heap::watching) } else { Heap::default() };
         let untimed = machine.untimed_copy().filter(|_| shortcuts);
-        let mut timeline = Timeline {
-            cycles: survey
-                .region
-                .as_ref()
-                .map_or(survey.cycles, |region| region.end - survey.first_run_start),
-            snapshots: Vec::new(),
-            next_snapshot: Cycle(0),
-            stretches: Vec::new(),
-            stretch_start: None,
-        };
+        let mut timeline = Timeline::new(survey, &mut machine);
         let Observed { output, census, moments } =
             workload.observe(&mut machine, &job, &mut heap, |machine| {
                 if shortcuts {
@@ -118,7 +60,7 @@ impl Golden {
             })?;
         timeline.end_stretch(&mut machine);
 
-        let now = (machine.statistics().instructions, machine.now().0, output.digest());
+        let now = (machine.instructions(), machine.now().0, output.digest());
         if now != (survey.instructions, survey.cycles, survey.output_digest.clone()) {
             return Err(Error::new(format!(
                 "the golden run under {} is not what it was: {} instructions in {} cycles then, {} in {} now, \

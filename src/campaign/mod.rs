@@ -18,6 +18,7 @@ mod scope;
 mod shortcuts;
 mod statistics;
 mod survey;
+mod timeline;
 mod trial;
 mod workload;
 

@@ -28,7 +28,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::golden::{Golden, Stretch};
+use super::golden::Golden;
+use super::timeline::Stretch;
 use crate::chip::Footprint;
 use crate::fault::{Fault, Landing, Mechanism, Site};
 use crate::machine::{Machine, Snapshot};
@@ -229,12 +230,11 @@ impl<'a> Proof<'a> {
         let in_log = site == Site::Log;
         let dormant_until =
             if let Use::NotBefore(cycle) = first_use(golden, landing) { cycle } else { Cycle(0) };
-        // First comes one chance to rejoin the golden run, which costs less.
-        let rejoining =
-            golden.snapshots.iter().map(Snapshot::now).find(|&now| now > dormant_until.max(machine.now()));
+        // A register first gets the chance to be overwritten.
+        let first_try = machine.now() + u64::from(site.mechanism() == Mechanism::Core);
         let may_end_untimed = golden.may_end_untimed && allowed.contains(&Shortcut::Untimed);
         Proof {
-            next_untimed: rejoining.filter(|_| may_end_untimed).unwrap_or(Cycle::NEVER),
+            next_untimed: if may_end_untimed { first_try } else { Cycle::NEVER },
             golden,
             allowed,
             struck: match site {
@@ -292,7 +292,8 @@ impl<'a> Proof<'a> {
         let copy = machine.untimed_copy();
         self.next_untimed = match copy {
             Some(_) => Cycle::NEVER,
-            None => now + ((now - self.started) / 4).max(self.golden.cycles / 256),
+            // Looking costs about as much as running these cycles.
+            None => (now + ((now - self.started) / 4).max(32_768)).max(self.dormant_until),
         };
         copy
     }

@@ -36,6 +36,9 @@ pub struct Survey {
     /// For each site that stores bits. Folders before format 3 have none.
     #[serde(default)]
     pub exposures: BTreeMap<Site, Exposure>,
+    /// What it had cost the host when it was last in detail, as `work_done` counts.
+    #[serde(default)]
+    pub work: u64,
     /// If the campaign is exhaustive, its trials.
     pub classes: Option<u64>,
 }

@@ -7,6 +7,7 @@ use super::Plan;
 use super::judge::{Judge, Output, noise};
 use super::population::{Census, Moments, Population};
 use super::survey::Survey;
+use super::timeline::work_done;
 use crate::batch::Monitor;
 use crate::cpu::{Both, Hooks, NoHooks};
 use crate::linux::Host;
@@ -198,11 +199,14 @@ impl<'a> Workload<'a> {
         let (plan, job) = (self.plan, self.plan.guest.job(scheme)?);
         let settings = job.settings.clone();
         let mut machine = self.start(job.clone())?;
-        let (started, mut replay_start) = (machine.now(), machine.now());
+        let (started, mut replay_start, mut work) = (machine.now(), machine.now(), 0);
         let Observed { output, census, moments } =
             self.observe(&mut machine, &job, &mut NoHooks, |machine| {
                 if machine.closed_segments() == 0 && scheme.replays() {
                     replay_start = machine.now();
+                }
+                if !machine.is_past_detail() {
+                    work = work_done(machine);
                 }
             })?;
         let (statistics, region) = (machine.statistics(), machine.forwarded_region());
@@ -231,6 +235,7 @@ impl<'a> Workload<'a> {
             minds_pauses: false,
             region,
             exposures: BTreeMap::new(),
+            work,
             classes: None,
         };
         Population::new(plan, &survey, &census, moments)?.describe(&mut survey);

@@ -48,6 +48,11 @@ pub struct Tracker {
 }
 
 impl Footprint {
+    /// The host's memory that it takes.
+    pub fn bytes(&self) -> u64 {
+        self.l1d.iter().chain(&self.l1i).chain([&self.l2, &self.memory]).map(LineSet::bytes).sum()
+    }
+
     /// Whether this stretch could have gone otherwise, had it begun with `flip`.
     pub fn meets(&self, &Flip { store, cell: Cell { seat, line }, bit, count, is_coded }: &Flip) -> bool {
         if is_coded && !store.holds_data() {

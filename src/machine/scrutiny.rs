@@ -18,6 +18,11 @@ impl Machine {
         self.checked.first.last_visit()
     }
 
+    /// The checked group's so far.
+    pub fn instructions(&self) -> u64 {
+        self.checked.first.instructions()
+    }
+
     pub fn closed_segments(&self) -> u64 {
         self.protection.as_ref().map_or(0, |protection| protection.closed_segments())
     }

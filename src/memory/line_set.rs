@@ -48,6 +48,11 @@ pub struct LineSet {
 }
 
 impl LineSet {
+    /// The host's memory that it takes.
+    pub fn bytes(&self) -> u64 {
+        (self.frames.capacity() * size_of::<(Frame, PageBits)>() * 8 / 7) as u64
+    }
+
     pub fn insert(&mut self, line: LineAddr) {
         self.frames.entry(Frame::of(line)).or_default().insert(line.0);
     }

@@ -331,6 +331,13 @@ impl Memory {
         self.frames.in_use() * PAGE_SIZE
     }
 
+    /// The host's memory that its frames take, besides what `other` has too.
+    pub fn bytes_not_shared_with(&self, other: Option<&Memory>) -> u64 {
+        let is_own =
+            |&frame: &Frame| other.is_none_or(|other| !std::ptr::eq(self.bytes(frame), other.bytes(frame)));
+        self.frames().filter(is_own).count() as u64 * PAGE_SIZE
+    }
+
     /// Whether each frame has the same address and bytes in both.
     pub fn has_the_frames_of(&self, other: &Memory) -> bool {
         let is_same = |frame| {
