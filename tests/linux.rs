@@ -156,6 +156,37 @@ mod files {
         }
     }
 
+    #[test]
+    fn an_isolated_run_takes_the_same_cycles_in_any_folder() {
+        for linking in ["-static", "-dynamic"] {
+            let program = common::guest_with("tests/process/own_folder", &[linking]);
+            let cycles = ["a", "a/folder/whose/path/is/a/good/deal/longer/than/the/other"].map(|name| {
+                let root = scratch();
+                let top = root.path().canonicalize().unwrap().join(name);
+                let (folder, sysroot) = (top.join("bin"), top.join("sysroot"));
+                for file in ["lib64/ld.so.1", "lib/libc.so.6", "lib/libm.so.6"] {
+                    std::fs::create_dir_all(sysroot.join(file).parent().unwrap()).unwrap();
+                    std::fs::copy(Path::new(common::CROSS_SYSROOT).join(file), sysroot.join(file)).unwrap();
+                }
+                std::fs::create_dir(&folder).unwrap();
+                std::fs::copy(&program, folder.join("guest")).unwrap();
+                std::fs::write(folder.join("beside"), "").unwrap();
+                std::fs::write(top.join("above"), "").unwrap();
+                let run = |variable: &str| {
+                    let mut command = common::reptfd();
+                    command.current_dir(&folder).args(["run", "--isolated", "-L"]).arg(&sysroot);
+                    let (output, stats) =
+                        common::finish_with_stats(&mut command, ["-E", variable, "./guest"]);
+                    assert_eq!(output.stdout, PASSED.as_bytes(), "{}", common::text(&output.stderr));
+                    stats["cycles"].as_u64().unwrap()
+                };
+                run(&format!("FOLDER={}", folder.display()));
+                run("NO_FOLDER=")
+            });
+            assert_eq!(cycles[0], cycles[1], "{linking}");
+        }
+    }
+
     /// `script` gives reptfd a terminal of the host's.
     #[test]
     fn terminal_of_the_host() {

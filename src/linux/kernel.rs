@@ -8,6 +8,7 @@ use rand_chacha::rand_core::{RngCore, SeedableRng};
 use reptfd_isa::gpr::V0;
 use reptfd_isa::{Registers, Trap};
 
+use super::aliases::Aliases;
 use super::clock::{Clock, Frequency, TICK};
 use super::descriptors::Descriptors;
 use super::entry::Entry;
@@ -85,6 +86,7 @@ pub struct Kernel {
     pub(super) timers: Timers,
     pub(super) descriptors: Descriptors,
     pub(super) sockets: Sockets,
+    pub(super) aliases: Arc<Aliases>,
     /// The terminal's foreground process group.
     pub(super) foreground: Pid,
     pub(super) held: Held,
@@ -124,7 +126,15 @@ impl Kernel {
         };
         scheduler.spawn(FIRST_PID, thread);
         let (descriptors, table) = Descriptors::inherited(host);
-        let surroundings = Surroundings { directory: host.directory().into(), umask: host.identity().umask };
+        let surroundings = Surroundings {
+            directory: host.directory().into(),
+            knows_real_path: false,
+            umask: host.identity().umask,
+        };
+        let aliases = match host.is_isolated() {
+            true => Aliases::new(&program.path, host.directory(), program.sysroot.as_deref()),
+            false => Aliases::default(),
+        };
         let mut kernel = Kernel {
             frequency: Frequency::new(parameters.frequency),
             uid: host.identity().uid,
@@ -135,6 +145,7 @@ impl Kernel {
             timers: Timers::default(),
             descriptors,
             sockets: Sockets::default(),
+            aliases: Arc::new(aliases),
             foreground: FIRST_PID,
             held,
             input: InputWatch::default(),

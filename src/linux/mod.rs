@@ -5,6 +5,7 @@
 //! It reaches the guest only through a [`Port`] and the world only through a [`Host`], which it
 //! may read at any time but which changes only when verified effects are committed.
 
+mod aliases;
 mod buffers;
 mod calls;
 mod clock;

@@ -49,6 +49,8 @@ impl Program {
 #[derive(Clone, Debug)]
 pub struct Surroundings {
     pub directory: Arc<Path>,
+    /// The guest came here by the host's own absolute path, and so expects that name and no alias.
+    pub knows_real_path: bool,
     pub umask: u32,
 }
 

@@ -12,7 +12,7 @@ use super::{require, succeed};
 
 const DEFAULT_FLAGS: [&str; 6] = ["-O2", "-pthread", "-Wall", "-Wextra", "-Werror", "-D_GNU_SOURCE"];
 
-/// The length of a guest's path moves its timing, which must not depend on where the checkout is.
+/// A guest's path is its `argv[0]`, whose length moves its timing. That must not depend on where the checkout is.
 const FOLDER_LENGTH: usize = 160;
 
 /// Not a compiler flag: it only takes `-static` away.

@@ -125,6 +125,8 @@ impl Entry<'_> {
     pub(super) fn symlinkat(&mut self, target: VirtAddr, directory: Fd, path: VirtAddr) -> CallResult {
         let (target, path) = (self.read_path(target)?, self.host_path(directory, path)?);
         require(!target.as_os_str().is_empty(), Errno::ENOENT)?;
+        // The host follows links, and knows no aliases.
+        let target = self.kernel.aliases.real(&target).unwrap_or(target);
         self.change(Change::Symlink { path, target })
     }
 

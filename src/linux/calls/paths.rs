@@ -8,6 +8,7 @@ use crate::linux::descriptors::Fd;
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::errno::{Errno, require};
 use crate::linux::host::{DirectoryEntry, FileType, PATH_MAX, X_OK};
+use crate::linux::process::Surroundings;
 use crate::linux::pseudo_files::{GeneratedFile, PseudoFile, inode_of, listing};
 use crate::linux::sysroot;
 use crate::units::VirtAddr;
@@ -41,6 +42,9 @@ impl Entry<'_> {
 
     pub(super) fn absolute(&self, directory: Fd, path: &Path) -> Result<PathBuf, Errno> {
         require(!path.as_os_str().is_empty(), Errno::ENOENT)?;
+        if let Some(real) = self.kernel.aliases.real(path) {
+            return Ok(real);
+        }
         if path.is_absolute() || directory == AT_FDCWD {
             return Ok(self.surroundings().directory.join(path));
         }
@@ -105,7 +109,10 @@ impl Entry<'_> {
     }
 
     pub(super) fn getcwd(&mut self, address: VirtAddr, size: u64) -> CallResult {
-        let path = [self.surroundings().directory.as_os_str().as_encoded_bytes(), &[0]].concat();
+        let Surroundings { directory, knows_real_path, .. } = self.surroundings();
+        let shown =
+            if *knows_real_path { directory.to_path_buf() } else { self.kernel.aliases.shown(directory) };
+        let path = [shown.as_os_str().as_encoded_bytes(), &[0]].concat();
         require(path.len() as u64 <= size, Errno::ERANGE)?;
         self.write_bytes(address, &path)?;
         Ok(path.len() as u64)
@@ -135,8 +142,12 @@ impl Entry<'_> {
     }
 
     pub(super) fn chdir(&mut self, path: VirtAddr) -> CallResult {
-        let path = self.host_path(AT_FDCWD, path)?;
-        self.enter_directory(&path)
+        let path = self.read_path(path)?;
+        self.enter_directory(&self.absolute(AT_FDCWD, &path)?)?;
+        if path.is_absolute() {
+            self.surroundings_mut().knows_real_path = self.kernel.aliases.real(&path).is_none();
+        }
+        Ok(0)
     }
 
     pub(super) fn fchdir(&mut self, fd: Fd) -> CallResult {

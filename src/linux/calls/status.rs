@@ -242,7 +242,7 @@ impl Entry<'_> {
             Place::Descriptor(fd) => {
                 self.host.files().read_link(self.file(fd)?.path().ok_or(Errno::ENOENT)?)?
             }
-            Place::GeneratedLink(target) => target,
+            Place::GeneratedLink(target) => self.kernel.aliases.shown(&target),
             Place::Shared(name) => return Err(self.find_shared(&name).err().unwrap_or(Errno::EINVAL).into()),
             Place::Generated(_) | Place::GeneratedDirectory(..) => return Err(Errno::EINVAL.into()),
         };

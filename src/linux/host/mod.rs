@@ -133,7 +133,11 @@ impl Host {
     /// An independent copy, if this host is isolated. With a clone of the kernel as it was at the
     /// last commit, it is a snapshot.
     pub fn try_clone(&self) -> Option<Host> {
-        matches!(self.world, World::Isolated { .. }).then(|| self.copy())
+        self.is_isolated().then(|| self.copy())
+    }
+
+    pub(super) fn is_isolated(&self) -> bool {
+        matches!(self.world, World::Isolated { .. })
     }
 
     /// A copy on which to run again what this host is about to run. It changes nothing outside, so

@@ -152,7 +152,7 @@ impl Entry<'_> {
         let sharing = if mapping.window.as_ref().is_some_and(|window| window.is_shared) { 's' } else { 'p' };
         let heap = process.program.heap_start..self.kernel.spaces[process.space].heap_end;
         let (offset, name) = match &mapping.source {
-            Some(source) => (source.offset, source.path.to_string_lossy()),
+            Some(source) => (source.offset, self.kernel.aliases.shown(&source.path).display().to_string()),
             None if mapping.end == STACK_TOP => (0, "[stack]".into()),
             None if mapping.start == TRAMPOLINE => (0, "[sigpage]".into()),
             None if mapping.start < heap.end && heap.start < mapping.end => (0, "[heap]".into()),
