@@ -17,25 +17,25 @@ use crate::common::{exit_status, guest, scratch, text};
 use crate::recordings::{record, replay};
 use crate::{demo, in_checkout};
 
-struct Draws(ChaCha8Rng);
+pub struct Draws(ChaCha8Rng);
 
 impl Draws {
-    fn below(&mut self, bound: usize) -> usize {
+    pub fn below(&mut self, bound: usize) -> usize {
         self.0.next_u64() as usize % bound.max(1)
     }
 
-    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+    pub fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
         choices[self.below(choices.len())]
     }
 
     /// Near a power of two, where limits are.
-    fn number(&mut self) -> u64 {
+    pub fn number(&mut self) -> u64 {
         let bits = self.pick(&[4, 12, 24, 64]);
         (1u64 << self.below(bits)).wrapping_add_signed(self.pick(&[0, 0, 0, -1, 1]))
     }
 
     /// Changes a few places in the first `reach` bytes, and sometimes the length.
-    fn mutate(&mut self, bytes: &mut Vec<u8>, reach: usize) {
+    pub fn mutate(&mut self, bytes: &mut Vec<u8>, reach: usize) {
         for _ in 0..1 + self.below(4) {
             let at = self.below(reach.min(bytes.len()));
             match self.below(10) {
@@ -55,7 +55,7 @@ impl Draws {
 /// Far beyond any case on a loaded machine: only a hang reaches it.
 const CASE_TIME_LIMIT: Duration = Duration::from_secs(120);
 
-fn fuzz(target: &str, usual_cases: u64, case: impl Fn(&mut Draws)) {
+pub fn fuzz(target: &str, usual_cases: u64, case: impl Fn(&mut Draws)) {
     let variable =
         |name| std::env::var(name).ok().map(|value: String| value.parse::<u64>().expect("a number"));
     let (first, started) = (variable("FUZZ_FIRST").unwrap_or(0), Instant::now());
@@ -96,7 +96,7 @@ fn watchdog(target: String) -> Sender<u64> {
     sender
 }
 
-fn small_chip() -> Settings {
+pub fn small_chip() -> Settings {
     let mut settings = Settings::default();
     for (key, value) in [
         ("l2.size", "64KB"),
@@ -110,13 +110,13 @@ fn small_chip() -> Settings {
     settings
 }
 
-fn any_mode(draws: &mut Draws, job: Job) -> Job {
+pub fn any_mode(draws: &mut Draws, job: Job) -> Job {
     job.mode(draws.pick(&[Mode::Functional, Mode::Timed, Mode::Protected, Mode::Protected]))
         .cores(draws.pick(&[1, 2, 4]))
 }
 
 /// Runs a guest that no fault strikes, if it can be run at all.
-fn run_without_alarm(job: Job, instructions: u64) -> Option<Statistics> {
+pub fn run_without_alarm(job: Job, instructions: u64) -> Option<Statistics> {
     let (statistics, _) = job.max_instructions(instructions).run_isolated(b"input\n").ok()?;
     assert_eq!(statistics.detections(), 0, "{}", statistics.to_json());
     Some(statistics)

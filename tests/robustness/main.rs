@@ -5,6 +5,7 @@ mod common;
 
 mod arguments;
 mod fuzz;
+mod fuzz_interfaces;
 mod limits;
 mod programs;
 mod recordings;
