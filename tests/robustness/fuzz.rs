@@ -110,9 +110,29 @@ fn small_chip() -> Settings {
     settings
 }
 
+/// RepTFD as often as its rivals together.
+fn any_protection(draws: &mut Draws) -> Scheme {
+    let rival = draws.pick(&[Scheme::Pair, Scheme::Reunion, Scheme::Dcc, Scheme::Tdb]);
+    draws.pick(&[Scheme::Replay, rival])
+}
+
 fn any_mode(draws: &mut Draws, job: Job) -> Job {
-    job.mode(draws.pick(&[Mode::Functional, Mode::Timed, Mode::Protected, Mode::Protected]))
+    job.mode(draws.pick(&[Mode::Functional, Mode::Timed, Mode::Protected, Mode::Protected, Mode::Protected]))
+        .scheme(any_protection(draws))
         .cores(draws.pick(&[1, 2, 4]))
+}
+
+/// Half of the time, a small chip has codes.
+fn any_codes(draws: &mut Draws) -> Settings {
+    let mut settings = small_chip();
+    if draws.below(2) == 0 {
+        for place in ["registers", "l1d", "l1i", "l2", "dram"] {
+            settings.set(&format!("ecc.{place}"), draws.pick(&["none", "parity", "secded", "tmr"])).unwrap();
+        }
+        settings.set("ecc.interleave", draws.pick(&["1", "2", "16"])).unwrap();
+        settings.set("noc.protection", draws.pick(&["none", "retry"])).unwrap();
+    }
+    settings
 }
 
 /// Runs a guest that no fault strikes, if it can be run at all.
@@ -137,6 +157,9 @@ fn settings_files() {
     });
 }
 
+/// Each turns off what keeps a pair on the same values, and so is meant to raise false alarms.
+const MECHANISMS: [&str; 3] = ["reunion.repeats_loads", "dcc.windows", "tdb.multicast"];
+
 /// A valid chip, far from the usual one.
 fn any_chip(draws: &mut Draws) -> Settings {
     let (mut settings, mut table) = (small_chip(), String::new());
@@ -145,12 +168,15 @@ fn any_chip(draws: &mut Draws) -> Settings {
             table = line.strip_prefix('[').map_or(table.clone(), |name| name.replace(']', "."));
             Some(format!("{table}{}", line.split_once(" = ")?.0))
         })
+        .filter(|key| !MECHANISMS.contains(&key.as_str()))
         .collect();
-    for _ in 0..40 {
+    for _ in 0..50 {
         let (key, mut changed) = (&keys[draws.below(keys.len())], settings.clone());
-        let value = draws.pick(&["", "", "", "", "", "true", "false", "xor32", "bloom"]);
-        let value = if value.is_empty() { draws.number().to_string() } else { value.to_owned() };
-        if changed.set(key, &value).and_then(|()| changed.check()).is_ok() {
+        let words = ["true", "false", "xor32", "bloom", "lreplay", "parity", "secded", "tmr", "retry"];
+        let first = draws.below(words.len());
+        let is_set = changed.set(key, &draws.number().to_string()).is_ok()
+            || words.iter().cycle().skip(first).take(words.len()).any(|word| changed.set(key, word).is_ok());
+        if is_set && changed.check().is_ok() {
             settings = changed;
         }
     }
@@ -176,8 +202,8 @@ fn chips() {
 fn fault_specifications() {
     let sites: Vec<Site> = Site::all().collect();
     fuzz("fault specifications", 150, |draws| {
-        let scheme = draws.pick(&[Scheme::Replay, Scheme::Replay, Scheme::Pair, Scheme::None]);
-        let mut job = Job::new(demo()).cores(draws.pick(&[1, 4])).settings(small_chip()).scheme(scheme);
+        let scheme = if draws.below(5) == 0 { Scheme::None } else { any_protection(draws) };
+        let mut job = Job::new(demo()).cores(draws.pick(&[1, 4])).settings(any_codes(draws)).scheme(scheme);
         for _ in 0..6 {
             let mut written = format!("site={},cycle={}", draws.pick(&sites), draws.below(30_000));
             for key in ["core", "reg", "addr", "bit", "burst", "draw"] {
@@ -255,14 +281,24 @@ pub fn chunk(kind: u8, payload: &[u8]) -> Vec<u8> {
 
 #[test]
 fn recordings() {
-    let clean = record("--cores 4 --set l2.size=64KB --set segment=8192 --max-instructions 100000", &demo());
+    damage_recordings("reptfd");
+}
+
+#[test]
+fn lreplays_recordings() {
+    damage_recordings("lreplay");
+}
+
+fn damage_recordings(periods: &str) {
+    let options = "--cores 4 --set l2.size=64KB --set segment=8192 --max-instructions 100000";
+    let clean = record(&format!("{options} --set orders.periods={periods}"), &demo());
     let (start, mut rest, mut chunks) = (&clean[..12], &clean[12..], Vec::new());
     while let [kind, after @ ..] = rest {
         let length = u64::from_le_bytes(after[..8].try_into().unwrap()) as usize;
         chunks.push((*kind, zstd::decode_all(&after[8..8 + length]).unwrap()));
         rest = &after[8 + length + 4..];
     }
-    fuzz("recordings", 100, |draws| {
+    fuzz(&format!("{periods} recordings"), 100, |draws| {
         // Damage behind a right CRC gets as far as the decoders and the replay-run.
         let (mut chunks, victim) = (chunks.clone(), draws.below(chunks.len()));
         draws.mutate(&mut chunks[victim].1, usize::MAX);
