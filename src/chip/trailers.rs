@@ -58,6 +58,13 @@ impl Chip {
         Some((line, self.core(leader(core)).l1d.find(line)))
     }
 
+    /// The line of `address` by a checked core's TLB, which has just translated it.
+    #[inline]
+    pub fn line_in_leaders_tlb(&mut self, core: CoreId, address: VirtAddr) -> Option<LineAddr> {
+        let (_, page) = self.core(leader(core)).translate(address, Access::Load)?;
+        Some(page.frame.line(address, self.line))
+    }
+
     /// Fills `slot` of a trailer's data cache, stalls it, and returns the bytes.
     pub fn miss_unlisted(
         &mut self,

@@ -175,6 +175,21 @@ fn a_load_from_the_wrong_address_is_caught() {
     }
 }
 
+/// The TLB is part of the core, so even a trailer that takes its leader's values translates for itself.
+#[test]
+fn a_load_from_the_wrong_frame_is_caught() {
+    let with = |scheme| {
+        let fault = "--inject site=tlb,cycle=100000,addr=clean,bit=3";
+        run(&format!("--scheme {scheme} {fault}"), &guest("schemes/coded"), "")
+    };
+    let right = (0, "12 11 22 33\n");
+    assert_ne!(with("none").result(), right);
+    for scheme in RIVALS {
+        let run = with(scheme);
+        assert_eq!((run.result(), run.count("rollbacks")), (right, 1), "{scheme}: {}", run.stderr);
+    }
+}
+
 #[test]
 fn none_notices_a_flip_in_the_l2_but_those_that_ask_twice_notice_one_on_the_way() {
     let with =

@@ -61,6 +61,7 @@ impl LeaderBus<'_> {
             size,
             is_store: stored.is_some(),
             line,
+            is_mistranslated: self.bus.chip.line_in_leaders_tlb(core, address) != Some(line),
             offset,
             slot,
             is_miss,

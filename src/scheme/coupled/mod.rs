@@ -16,7 +16,7 @@
 //!
 //! Invariants:
 //! - A trailer is never ahead of its leader, and takes the notes in order. One that does not match its
-//!   own step is a mismatch.
+//!   own step, or its own translation of the address, is a mismatch.
 //! - Every trailer has caught up before any core enters the kernel, and at the end of a segment. So a
 //!   trailer always runs under the mappings that its leader had.
 //! - The kernel runs once for both, after their registers have been compared.

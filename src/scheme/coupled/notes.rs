@@ -18,6 +18,8 @@ pub struct Access {
     pub is_store: bool,
     /// By the page table, which stands for the trailer's own TLB.
     pub line: LineAddr,
+    /// Whether the leader's TLB gave another line.
+    pub is_mistranslated: bool,
     /// In the line.
     pub offset: usize,
     /// Where the leader has the line. Only a fault leaves it without.

@@ -185,6 +185,7 @@ impl TrailerBus<'_> {
     ) -> Result<u64, Trap> {
         let own = (issue.position, address, size, stored.is_some());
         let access = match self.bond.notes.front() {
+            Some(Note::Access(Access { is_mistranslated: true, .. })) => return Err(self.go_astray()),
             Some(&Note::Access(it)) if (it.position, it.address, it.size, it.is_store) == own => it,
             Some(&Note::Trap(at, trap)) if at == address => {
                 self.bond.take_note();
