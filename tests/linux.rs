@@ -69,6 +69,8 @@ mod process {
             .matches_qemu(0);
     }
 
+    like_host! { process: refusals }
+
     #[test]
     fn exit_from_thread() {
         case("process/exit_from_thread").matches_qemu(42);
@@ -134,6 +136,35 @@ mod files {
         links_and_renames locks nested_epoll open_flags permissions_and_times pipe_between_threads pipes
         polling positioned_io read_back reopen seek_and_truncate selecting send_file stat_family terminal
         vectored_io working_directory
+    }
+
+    like_host! { files: refusals extended_attributes pseudo_terminal }
+
+    #[test]
+    fn splicing() {
+        matches_host("files/splicing", &[], 0);
+        let input = "a line of input\n".repeat(5000);
+        let case = case("files/splicing").options(["--set", "limit.held_output=4KB"]);
+        case.input(input.as_bytes()).prints(&format!("kept012{input}{PASSED}"));
+    }
+
+    #[test]
+    fn attributes_and_terminals_on_an_isolated_host() {
+        for name in ["files/extended_attributes", "files/pseudo_terminal"] {
+            let outcome = case(name).options(["--isolated"]).run();
+            assert_eq!(outcome.stdout, PASSED.as_bytes(), "{}", outcome.stderr);
+        }
+    }
+
+    /// `script` gives reptfd a terminal of the host's.
+    #[test]
+    fn terminal_of_the_host() {
+        let mut script = Command::new(require("script", "bsdutils"));
+        script.env("REPTFD", common::reptfd().get_program()).env("GUEST", guest("tests/files/terminal"));
+        let output = succeed(
+            script.args(["-qec", r#""$REPTFD" -q "$GUEST" /dev/tty"#, "/dev/null"]).env("SHELL", "/bin/sh"),
+        );
+        assert!(common::text(&output.stdout).contains("passed"));
     }
 
     /// QEMU lacks some of these calls, and ignores some of these arguments.
@@ -263,6 +294,12 @@ mod threads {
 mod signals {
     use super::*;
 
+    /// It sleeps for 100 s, and a host need not get to run at all between such signals.
+    #[test]
+    fn short_periods() {
+        case("signals/short_periods").prints(PASSED);
+    }
+
     like_qemu! { signals:
         alternate_stack breakpoint broken_pipe fault_in_delay_slot floating_point_trap handler ignored
         illegal_instruction integer_overflow interrupted_sleep interval_timer jump_to_unmapped masks nesting
@@ -307,6 +344,12 @@ mod family {
     }
 
     // QEMU cannot execute a MIPS program, and lacks some of these flags and options.
+    /// What a host does with core files is its own setting.
+    #[test]
+    fn core_status() {
+        case("family/core_status").prints(PASSED);
+    }
+
     like_host! { family:
         child_signal clone_flags executing fork_after_far_load fork_copies orphans scripts
         executing_a_mapped_file reopened_fifo stack_limit_in_vfork

@@ -14,8 +14,8 @@ use super::options::{FastForwardOptions, MachineOptions, OutputOptions, QEMU, in
 use super::tools::{DEBUGGING, READER_GONE, ToolOptions, Tools};
 use super::{input, say, summary, write_out};
 use crate::cpu::{Hooks, NoHooks};
-use crate::debug::{Debugger, Explainer, describe_ending};
-use crate::fault::Fault;
+use crate::debug::{Debugger, Explainer, describe_ending, explain_unprotected};
+use crate::fault::{Fault, Faults};
 use crate::linux::{Captured, Host};
 use crate::machine::{Ending, Error, Job, Limit, Machine, Meter, Mode, Region};
 use crate::plugin::{Relay, Subject};
@@ -32,9 +32,10 @@ pub struct Arguments {
     /// What protects a protected run
     #[arg(long, value_enum, default_value_t)]
     scheme: Scheme,
-    /// Inject a fault: site=S,cycle=N[,group=,core=,reg=,addr=,function=,bit=,burst=,message=,log=,draw=]
+    /// Inject a fault: site=S,cycle=N[,group=,core=,reg=,addr=,function=,hit=,step=,bit=,burst=,
+    /// model=,duration=,value=,message=,log=,draw=]; repeatable
     #[arg(long, value_name = "FAULT")]
-    inject: Vec<Fault>,
+    inject: Vec<Faults>,
     /// Save a recording for `reptfd replay`; it holds the guest's inputs and environment
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
@@ -67,7 +68,7 @@ pub struct Arguments {
     release: Option<String>,
     #[command(flatten)]
     tools: ToolOptions,
-    /// Run each segment that fails again, and name the first instruction whose results differ
+    /// Name the first instruction that a fault made wrong; with no protection, follow the damage to the output too
     #[arg(long, help_heading = DEBUGGING)]
     explain: bool,
     /// A MIPS64 little-endian Linux program, and its arguments
@@ -86,15 +87,12 @@ fn release(text: &str) -> Result<String, &'static str> {
 }
 
 pub fn main(arguments: Arguments) -> Result<u8, Error> {
-    let Arguments { mode, scheme, inject: faults, max_instructions, timeout, .. } = arguments;
-    let (job, mut host) = match arguments.isolated {
-        true => (
-            arguments.machine.job_in(&arguments.command, Settings::default(), Vec::new())?,
-            Host::isolated(input::capture(None)?, None),
-        ),
-        false => (arguments.machine.job(&arguments.command)?, Host::new()),
+    let Arguments { mode, scheme, max_instructions, timeout, .. } = arguments;
+    let faults: Vec<Fault> = arguments.inject.into_iter().flat_map(|Faults(faults)| faults).collect();
+    let job = match arguments.isolated {
+        true => arguments.machine.job_in(&arguments.command, Settings::default(), Vec::new())?,
+        false => arguments.machine.job(&arguments.command)?,
     };
-    host.kernel_release = arguments.release;
     let max_cycles = arguments.max_cycles.map_or(job.max_cycles, |most| Cycle(most).min(job.max_cycles));
     let (fast_forward, stats_every) =
         (arguments.forwarding.request(arguments.region.as_ref())?, arguments.stats_every);
@@ -114,12 +112,19 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     let measured = region.clone().filter(|_| faults.is_empty());
     let job =
         Job { mode, scheme, faults, max_instructions, max_cycles, timeout, fast_forward, stats_every, ..job };
+    // With no second group to compare with, the run is repeated, and must not change the host meanwhile.
     let is_unprotected = !job.effective_scheme().protects();
-    if arguments.explain && is_unprotected {
+    let repeated = (arguments.explain && is_unprotected).then(|| job.clone());
+    if repeated.as_ref().is_some_and(|job| job.faults.is_empty()) {
         return Err(Error::new(
-            "--explain compares two groups; use --mode protected and a scheme other than none",
+            "--explain compares two groups, or a faulty run with a fault-free one; use --mode protected and a scheme \
+             other than none, or add --inject",
         ));
     }
+    let is_isolated = arguments.isolated || repeated.is_some();
+    let mut host = if is_isolated { Host::isolated(input::capture(None)?, None) } else { Host::new() };
+    host.kernel_release = arguments.release;
+    let repeated = repeated.and_then(|job| Some((job, host.try_clone()?)));
     let (program, settings) = (job.launch.program.clone(), job.settings.clone());
     // A run that cannot start overwrites nothing.
     let mut machine = Machine::new(job, host)?;
@@ -141,7 +146,7 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
         &mut machine,
         &mut tools,
         debugger,
-        arguments.explain.then(Explainer::default),
+        (arguments.explain && repeated.is_none()).then(Explainer::default),
         &mut meter,
         shows_progress,
     );
@@ -163,6 +168,9 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
         summary::events(&statistics).into_iter().for_each(say);
     }
     ending.iter().filter_map(|ending| describe_ending(ending, &mut machine)).for_each(say);
+    if let (Some((job, host)), Some(landing)) = (repeated, machine.landings().first()) {
+        say(explain_unprotected(&job, &host, landing.cycle, &machine.interrupt_flag())?);
+    }
     if !arguments.output.quiet {
         say(summary::figures(&statistics));
     }
@@ -190,8 +198,10 @@ fn run(
             explainer.keep_up(machine)?.into_iter().for_each(say);
         }
         if let Some(ending) = ending {
-            debugger.iter_mut().for_each(|debugger| debugger.run_ended(&ending, machine));
-            return Ok(ending);
+            return Ok(match &mut debugger {
+                Some(debugger) => debugger.run_ended(ending, machine),
+                None => ending,
+            });
         }
         let hooks: &mut dyn Hooks = match (&mut debugger, &mut *meter) {
             (Some(debugger), _) => debugger,

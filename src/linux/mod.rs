@@ -9,6 +9,7 @@ mod buffers;
 mod calls;
 mod clock;
 mod description;
+mod core_file;
 mod descriptors;
 mod entry;
 mod errno;
@@ -19,6 +20,7 @@ mod host;
 mod ids;
 mod input;
 mod kernel;
+mod line_discipline;
 mod loader;
 mod memory;
 mod pool;
@@ -33,11 +35,13 @@ mod sockets;
 mod strace;
 mod syscall;
 mod sysroot;
+mod terminals;
 #[cfg(test)]
 mod tests;
 mod thread;
 mod timers;
 mod traces;
+mod tracing;
 
 pub use calls::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE};
 pub use description::Hardware;
@@ -46,7 +50,11 @@ pub use host::{Captured, Effects, Host, HostError};
 pub use kernel::{Kernel, Parameters, Status, ThreadView};
 pub use loader::{Launch, LoadError};
 pub use port::{BadAddress, Port, Stream};
+pub use registers::USER_STATUS;
 pub use signal::Signal;
 pub use strace::{describe_call, describe_result};
 pub use syscall::Syscall;
-pub use traces::{auxiliary_vector, entered_handler, interrupted_registers};
+pub use traces::{
+    area_name, auxiliary_vector, command_line, entered_handler, handled_signal, interrupted_registers,
+    signal_of_trap,
+};

@@ -2,14 +2,17 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod core_files;
 mod gdb;
 mod plugin_versions;
+mod gdb_events;
 mod plugins;
 mod processes;
 mod qemu_habits;
 mod reports;
 mod selective;
 mod session;
+mod symbols;
 mod traces;
 mod walkthrough;
 
