@@ -3,14 +3,14 @@
 
 use reptfd_isa::{Registers, Trap};
 
-use super::clock::timespec;
-use super::errno::Errno;
-use super::held::Purpose;
+use super::abi::errno::Errno;
+use super::abi::registers::set_result;
+use super::files::held::Purpose;
 use super::host::Request;
-use super::ids::{Pid, Tid};
-use super::process::{Process, Surroundings};
-use super::registers::set_result;
-use super::thread::{OnSignal, Opening, Outcome, Thread, UnfinishedCall, Wait};
+use super::tasks::ids::{Pid, Tid};
+use super::tasks::process::{Process, Surroundings};
+use super::tasks::thread::{OnSignal, Opening, Outcome, Thread, UnfinishedCall, Wait};
+use super::time::clock::timespec;
 use super::{BadAddress, Host, Kernel, Port};
 use crate::cpu::KernelEvent;
 use crate::units::{CoreId, Cycle, VirtAddr};

@@ -3,26 +3,15 @@
 //! Time moves in *rounds* of at most `quantum` cycles that never cross a sampling time. In a round
 //! each core of the checked group has its turn, and then each core of the redundant group.
 
-mod debugged;
-mod edges;
+mod checked;
+mod control;
 mod ending;
-mod fast_forward;
-mod first_run;
-mod intervals;
 mod job;
-mod lane;
-mod observed;
 mod playback;
-mod port;
-mod processes;
 mod protection;
-mod redundant;
 mod region;
-mod repeater;
 mod rounds;
-mod scrutiny;
 mod setup;
-mod snapshot;
 mod statistics;
 
 use std::ops::Range;
@@ -30,14 +19,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
+pub use control::repeater::Repeater;
+pub use control::snapshot::Snapshot;
 pub use ending::{Ending, Error, Limit, OWN_FAILURE};
-pub use fast_forward::FastForward;
-pub use intervals::Interval;
 pub use job::{Job, Mode};
 pub use playback::{Bookmark, Playback, Replayed};
+pub use region::fast_forward::FastForward;
 pub use region::{Meter, Region};
-pub use repeater::Repeater;
-pub use snapshot::Snapshot;
+pub use statistics::intervals::Interval;
 pub use statistics::{CoreStatistics, CycleStack, Detection, Extent, ProtectionStatistics, Statistics};
 
 use crate::chip::Chip;
@@ -49,10 +38,10 @@ use crate::protect::{ChipGroup, GroupMemory, RecordingWriter, View};
 use crate::random::Jitter;
 use crate::symbols::Symbols;
 use crate::units::{Cycle, Group, SpaceId, VirtAddr};
-use fast_forward::Forwarded;
-use first_run::{FirstRun, Halt};
-use intervals::Intervals;
+use checked::first_run::{FirstRun, Halt};
 use protection::Protection;
+use region::fast_forward::Forwarded;
+use statistics::intervals::Intervals;
 
 /// Rounds between looks at the host's clock and the interrupt flag.
 const HOST_CHECK_INTERVAL: u32 = 1024;

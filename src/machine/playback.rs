@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::ending::OWN_FAILURE;
 use super::protection::Totals;
-use super::redundant::Redundant;
+use super::protection::redundant::Redundant;
 use super::statistics::ProtectionStatistics;
 use super::{Detection, Error, Job, Statistics};
 use crate::cpu::{EngineKind, Hooks, Peek};

@@ -4,10 +4,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::fast_forward::Forwarded;
-use super::first_run::FirstRun;
-use super::intervals::Intervals;
+use super::checked::first_run::FirstRun;
 use super::protection::Protection;
+use super::region::fast_forward::Forwarded;
+use super::statistics::intervals::Intervals;
 use super::{Checked, Error, Job, Machine, Mode, Outside, System};
 use crate::chip::Chip;
 use crate::cpu::{FlatMemory, NoHooks, Profile};

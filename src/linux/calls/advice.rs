@@ -1,11 +1,11 @@
 //! Calls that ask for what holds already: caches are coherent, pages are never swapped out, and no
 //! thread has priority. All that is left is to refuse the arguments that Linux refuses.
 
-use crate::linux::descriptors::{Fd, Object};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::{Fd, Object};
 use crate::linux::host::FileType;
-use crate::linux::ids::Pid;
+use crate::linux::tasks::ids::Pid;
 use crate::units::VirtAddr;
 
 const POSIX_FADV_NOREUSE: u32 = 5;

@@ -4,11 +4,11 @@ use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 use super::paths::{AT_FDCWD, AT_SYMLINK_NOFOLLOW, Place};
-use crate::linux::descriptors::{Fd, Object, RegularFile};
+use crate::linux::abi::errno::{Errno, require};
+use crate::linux::abi::syscall::Syscall;
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::{Fd, Object, RegularFile};
 use crate::linux::host::{ATTRIBUTE_LIMIT, Change, Target};
-use crate::linux::syscall::Syscall;
 use crate::units::VirtAddr;
 
 const NAME_LIMIT: usize = 255;

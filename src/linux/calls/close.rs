@@ -1,11 +1,11 @@
 //! Closing descriptors, and what the last reference to an open file takes with it.
 
 use crate::linux::Kernel;
-use crate::linux::descriptors::{Fd, LockOwner, Object, RegularFile};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::{Channel, WaitKey};
-use crate::linux::timers::TimerName;
+use crate::linux::files::descriptors::{Fd, LockOwner, Object, RegularFile};
+use crate::linux::tasks::ids::{Channel, WaitKey};
+use crate::linux::time::timers::TimerName;
 
 const CLOSE_RANGE_UNSHARE: u32 = 2;
 const CLOSE_RANGE_CLOEXEC: u32 = 4;

@@ -1,12 +1,12 @@
 //! `fcntl` and `ioctl`. MIPS numbers many of their commands its own way.
 
 use super::pipes::PIPE_BUF;
-use crate::linux::descriptors::flags::{O_APPEND, O_NONBLOCK};
-use crate::linux::descriptors::{Fd, LockOwner, Object};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::flags::{O_APPEND, O_NONBLOCK};
+use crate::linux::files::descriptors::{Fd, LockOwner, Object};
 use crate::linux::host::{Request, StreamHandle};
-use crate::linux::ids::{LAUNCHER_PID, WaitKey};
+use crate::linux::tasks::ids::{LAUNCHER_PID, WaitKey};
 use crate::units::VirtAddr;
 
 const F_DUPFD: u32 = 0;

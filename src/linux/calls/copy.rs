@@ -3,12 +3,12 @@
 //! The bytes pass through guest memory, mapped for the length of the call. That makes them output
 //! like any other: compared between the groups, and printed again by a replay.
 
-use crate::linux::buffers::Buffers;
-use crate::linux::descriptors::flags::O_APPEND;
-use crate::linux::descriptors::{Fd, Object};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry, STEP, Stop};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::flags::O_APPEND;
+use crate::linux::files::descriptors::{Fd, Object};
 use crate::linux::host::FileType;
+use crate::linux::memory::buffers::Buffers;
 use crate::memory::{MapChange, Permissions};
 use crate::units::VirtAddr;
 

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::poll::{Watched, from_milliseconds};
-use crate::linux::descriptors::flags::O_CLOEXEC;
-use crate::linux::descriptors::{Fd, Interest, Object};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::{Channel, WaitKey};
+use crate::linux::files::descriptors::flags::O_CLOEXEC;
+use crate::linux::files::descriptors::{Fd, Interest, Object};
+use crate::linux::tasks::ids::{Channel, WaitKey};
 use crate::units::VirtAddr;
 
 const EPOLL_CTL_ADD: u32 = 1;

@@ -11,17 +11,17 @@ use rand_chacha::rand_core::RngCore;
 
 use super::paths::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, Place};
 use crate::cpu::KernelEvent;
-use crate::linux::descriptors::{Fd, Object, RegularFile};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry, Stop};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::{Fd, Object, RegularFile};
 use crate::linux::host::{FileType, OpenMode, X_OK};
-use crate::linux::ids::WaitKey;
 use crate::linux::loader::{Image, Launch, Loader, ProgramFile};
 use crate::linux::memory::AddressSpace;
-use crate::linux::process::{Program, RLIMIT_STACK};
 use crate::linux::signal::{AlternateStack, Signal};
-use crate::linux::thread::{OnSignal, Wait, name_after};
-use crate::linux::timers::ProcessTimer;
+use crate::linux::tasks::ids::WaitKey;
+use crate::linux::tasks::process::{Program, RLIMIT_STACK};
+use crate::linux::tasks::thread::{OnSignal, Wait, name_after};
+use crate::linux::time::timers::ProcessTimer;
 use crate::units::VirtAddr;
 
 /// The most bytes in one argument, and the least that all of them may have together.

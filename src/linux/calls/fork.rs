@@ -2,13 +2,13 @@
 
 use reptfd_isa::gpr::SP;
 
+use crate::linux::abi::errno::{Errno, require};
+use crate::linux::abi::registers::set_result;
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::{Pid, WaitKey};
-use crate::linux::process::{Family, Life, Process};
-use crate::linux::registers::set_result;
 use crate::linux::signal::{Pending, Signal, ThreadSignals};
-use crate::linux::thread::{OnSignal, Thread, Wait};
+use crate::linux::tasks::ids::{Pid, WaitKey};
+use crate::linux::tasks::process::{Family, Life, Process};
+use crate::linux::tasks::thread::{OnSignal, Thread, Wait};
 use crate::units::VirtAddr;
 
 const EXIT_SIGNAL: u64 = 0xff;

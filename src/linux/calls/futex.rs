@@ -1,10 +1,10 @@
 //! Futexes. A kernel entry is atomic, so reading the word and joining the queue cannot be split.
 
-use crate::linux::clock::Clock;
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::{FutexKey, WaitKey};
-use crate::linux::thread::{ANY_WAITER, OnSignal, Outcome, Wait};
+use crate::linux::tasks::ids::{FutexKey, WaitKey};
+use crate::linux::tasks::thread::{ANY_WAITER, OnSignal, Outcome, Wait};
+use crate::linux::time::clock::Clock;
 use crate::units::{Cycle, VirtAddr};
 
 const WAIT: u32 = 0;

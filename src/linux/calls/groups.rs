@@ -1,9 +1,9 @@
 //! Process groups and sessions.
 
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::Pid;
-use crate::linux::process::Family;
+use crate::linux::tasks::ids::Pid;
+use crate::linux::tasks::process::Family;
 
 impl Entry<'_> {
     /// Zero names the caller's, and a thread's id names its process.

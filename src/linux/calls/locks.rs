@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use crate::linux::Kernel;
-use crate::linux::descriptors::{Fd, Lock, LockOwner};
+use crate::linux::abi::errno::{Errno, require};
+use crate::linux::abi::record::Record;
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::{Fd, Lock, LockOwner};
 use crate::linux::host::FileId;
-use crate::linux::ids::{Pid, WaitKey};
-use crate::linux::record::Record;
-use crate::linux::thread::{OnSignal, Wait};
+use crate::linux::tasks::ids::{Pid, WaitKey};
+use crate::linux::tasks::thread::{OnSignal, Wait};
 use crate::units::VirtAddr;
 
 const F_RDLCK: u16 = 0;

@@ -5,12 +5,12 @@ use std::path::Path;
 
 use reptfd_isa::Access;
 
-use crate::linux::descriptors::{Device, Fd, Object, RegularFile};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry, STEP};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::{Device, Fd, Object, RegularFile};
 use crate::linux::loader::STACK_TOP;
 use crate::linux::memory::{Backing, LOWEST_ADDRESS, offsets, stretched, unmapping};
-use crate::linux::process::RLIMIT_AS;
+use crate::linux::tasks::process::RLIMIT_AS;
 use crate::memory::{ADDRESS_LIMIT, FileSource, MapChange, Mapping, Permissions, Window};
 use crate::units::{SpaceId, VirtAddr};
 

@@ -5,10 +5,10 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use crate::linux::descriptors::flags::*;
-use crate::linux::descriptors::{Fd, Object, RegularFile};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::flags::*;
+use crate::linux::files::descriptors::{Fd, Object, RegularFile};
 use crate::linux::host::{DirectoryEntry, FileId, FileType, Metadata, R_OK, W_OK};
 use crate::linux::memory::{Backing, MemoryFile};
 use crate::memory::ADDRESS_LIMIT;

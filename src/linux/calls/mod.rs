@@ -37,12 +37,12 @@ use self::paths::{AT_FDCWD, AT_REMOVEDIR, AT_SYMLINK_NOFOLLOW};
 pub use self::threads::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE};
 use reptfd_isa::gpr::{A0, V0};
 
-use super::buffers::Buffers;
-use super::descriptors::flags::{O_CREAT, O_TRUNC, O_WRONLY};
+use super::abi::errno::{Errno, require};
+use super::abi::syscall::Syscall;
 use super::entry::{CallResult, Entry};
-use super::errno::{Errno, require};
-use super::ids::{LAUNCHER_PID, Pid};
-use super::syscall::Syscall;
+use super::files::descriptors::flags::{O_CREAT, O_TRUNC, O_WRONLY};
+use super::memory::buffers::Buffers;
+use super::tasks::ids::{LAUNCHER_PID, Pid};
 use crate::units::VirtAddr;
 
 /// A parameter type. As in Linux, an `int` ignores the upper half of its register.

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use super::paths::{AT_EMPTY_PATH, AT_FDCWD, AT_REMOVEDIR, AT_SYMLINK_FOLLOW, AT_SYMLINK_NOFOLLOW, Place};
-use crate::linux::clock::SECOND;
-use crate::linux::descriptors::{Fd, Object, RegularFile};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
-use crate::linux::held::{Node, Purpose};
+use crate::linux::files::descriptors::{Fd, Object, RegularFile};
+use crate::linux::files::held::{Node, Purpose};
 use crate::linux::host::{Change, FileTime, FileType, Metadata, Request, Target, Timestamp};
-use crate::linux::thread::Wait;
+use crate::linux::tasks::thread::Wait;
+use crate::linux::time::clock::SECOND;
 use crate::units::{SpaceId, VirtAddr};
 
 const RENAME_NOREPLACE: u32 = 1;

@@ -6,15 +6,15 @@
 use std::path::PathBuf;
 
 use super::paths::{AT_SYMLINK_NOFOLLOW, Place};
-use crate::linux::descriptors::flags::*;
-use crate::linux::descriptors::{Device, Fd, HostStream, Object, RegularFile, Slot};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::flags::*;
+use crate::linux::files::descriptors::{Device, Fd, HostStream, Object, RegularFile, Slot};
 use crate::linux::host::{
     Change, FileHandle, FileType, Metadata, OpenMode, R_OK, Request, StreamHandle, W_OK,
 };
-use crate::linux::ids::Channel;
-use crate::linux::process::RLIMIT_NOFILE;
+use crate::linux::tasks::ids::Channel;
+use crate::linux::tasks::process::RLIMIT_NOFILE;
 use crate::units::VirtAddr;
 
 /// The most open files in all processes together.

@@ -4,13 +4,13 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
-use crate::linux::descriptors::Fd;
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::Fd;
+use crate::linux::files::sysroot;
 use crate::linux::host::{DirectoryEntry, FileType, PATH_MAX, X_OK};
-use crate::linux::process::Surroundings;
 use crate::linux::pseudo_files::{GeneratedFile, PseudoFile, inode_of, listing};
-use crate::linux::sysroot;
+use crate::linux::tasks::process::Surroundings;
 use crate::units::VirtAddr;
 
 pub const AT_FDCWD: Fd = -100;

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use reptfd_isa::gpr::V1;
 
 use crate::linux::Kernel;
-use crate::linux::buffers::Buffers;
-use crate::linux::descriptors::flags::{O_ACCMODE, O_CLOEXEC, O_NONBLOCK, O_RDONLY, O_WRONLY};
-use crate::linux::descriptors::{Fd, Object, OpenFile, Pipe, PipeEnd};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::{Channel, WaitKey};
-use crate::linux::thread::{OnSignal, Opening, Wait};
+use crate::linux::files::descriptors::flags::{O_ACCMODE, O_CLOEXEC, O_NONBLOCK, O_RDONLY, O_WRONLY};
+use crate::linux::files::descriptors::{Fd, Object, OpenFile, Pipe, PipeEnd};
+use crate::linux::memory::buffers::Buffers;
+use crate::linux::tasks::ids::{Channel, WaitKey};
+use crate::linux::tasks::thread::{OnSignal, Opening, Wait};
 use crate::units::VirtAddr;
 
 const DEFAULT_CAPACITY: usize = 64 << 10;

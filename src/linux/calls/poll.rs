@@ -3,15 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::pipes::PIPE_BUF;
-use crate::linux::clock::{from_timeval, timespec, timeval};
-use crate::linux::descriptors::{Fd, Object};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry, Stop};
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::{Channel, WaitKey};
-use crate::linux::process::RLIMIT_NOFILE;
-use crate::linux::sockets::Kind;
-use crate::linux::terminals::Terminal;
-use crate::linux::thread::{OnSignal, Wait};
+use crate::linux::files::descriptors::{Fd, Object};
+use crate::linux::files::sockets::Kind;
+use crate::linux::files::terminals::Terminal;
+use crate::linux::tasks::ids::{Channel, WaitKey};
+use crate::linux::tasks::process::RLIMIT_NOFILE;
+use crate::linux::tasks::thread::{OnSignal, Wait};
+use crate::linux::time::clock::{from_timeval, timespec, timeval};
 use crate::units::{Cycle, VirtAddr};
 
 const POLLIN: u32 = 0x1;

@@ -2,14 +2,14 @@
 
 use rand_chacha::rand_core::RngCore;
 
-use crate::linux::buffers::Buffers;
-use crate::linux::clock::{Clock, SECOND, TICK, timeval};
-use crate::linux::description::SystemNames;
-use crate::linux::descriptors::Device;
+use crate::linux::abi::description::SystemNames;
+use crate::linux::abi::errno::{Errno, require};
+use crate::linux::abi::record::Record;
 use crate::linux::entry::{CallResult, Entry, STEP};
-use crate::linux::errno::{Errno, require};
-use crate::linux::process::{RLIMIT_CPU, RLIMIT_STACK, Usage};
-use crate::linux::record::Record;
+use crate::linux::files::descriptors::Device;
+use crate::linux::memory::buffers::Buffers;
+use crate::linux::tasks::process::{RLIMIT_CPU, RLIMIT_STACK, Usage};
+use crate::linux::time::clock::{Clock, SECOND, TICK, timeval};
 use crate::units::VirtAddr;
 
 const RUSAGE_SELF: i32 = 0;

@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use super::memory::{MAP_FIXED, MAP_FIXED_NOREPLACE};
+use crate::linux::abi::errno::{Errno, require};
+use crate::linux::abi::record::Record;
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
 use crate::linux::host::{FileType, R_OK, W_OK};
 use crate::linux::memory::{Backing, Segment};
-use crate::linux::record::Record;
 use crate::memory::{ADDRESS_LIMIT, Permissions, Window};
 use crate::units::VirtAddr;
 

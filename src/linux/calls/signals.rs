@@ -2,15 +2,15 @@
 
 use reptfd_isa::gpr::SP;
 
-use crate::linux::buffers::Buffers;
-use crate::linux::descriptors::{Fd, Object};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::{LAUNCHER_PID, Pid, Tid, WaitKey};
+use crate::linux::files::descriptors::{Fd, Object};
+use crate::linux::memory::buffers::Buffers;
 use crate::linux::signal::{
     Action, Response, Signal, SignalInfo, SignalSet, Target, catchable, set_from_words, set_to_words,
 };
-use crate::linux::thread::{OnSignal, Wait};
+use crate::linux::tasks::ids::{LAUNCHER_PID, Pid, Tid, WaitKey};
+use crate::linux::tasks::thread::{OnSignal, Wait};
 use crate::units::VirtAddr;
 
 const SET_SIZE: u64 = 16;

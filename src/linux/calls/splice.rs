@@ -5,12 +5,12 @@
 
 use std::sync::Arc;
 
-use crate::linux::buffers::Buffers;
-use crate::linux::descriptors::flags::{O_APPEND, O_NONBLOCK};
-use crate::linux::descriptors::{Fd, Object};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry, Stop};
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::WaitKey;
+use crate::linux::files::descriptors::flags::{O_APPEND, O_NONBLOCK};
+use crate::linux::files::descriptors::{Fd, Object};
+use crate::linux::memory::buffers::Buffers;
+use crate::linux::tasks::ids::WaitKey;
 use crate::memory::{MapChange, Permissions};
 use crate::units::VirtAddr;
 

@@ -12,14 +12,14 @@ use rustix::fs::{major, minor};
 use super::memory_files::SHARED_FOLDER;
 use super::open::DEVICES;
 use super::paths::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, Place};
-use crate::linux::descriptors::{Fd, HostStream, Object, RegularFile};
+use crate::linux::abi::errno::{Errno, require};
+use crate::linux::abi::record::Record;
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::{Fd, HostStream, Object, RegularFile};
 use crate::linux::host::{
     DirectoryEntry, FileId, FileType, Metadata, R_OK, StreamHandle, Timestamp, W_OK, X_OK,
 };
 use crate::linux::pseudo_files::inode_of;
-use crate::linux::record::Record;
 use crate::units::VirtAddr;
 
 const BLOCK_SIZE: u32 = 4096;

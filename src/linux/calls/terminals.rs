@@ -5,17 +5,17 @@ use std::path::Path;
 use rustix::fs::makedev;
 
 use super::control::requests::*;
-use crate::linux::buffers::Buffers;
-use crate::linux::clock::SECOND;
-use crate::linux::descriptors::flags::{O_DIRECTORY, O_NOCTTY, O_NONBLOCK, O_PATH};
-use crate::linux::descriptors::{Fd, Object};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::flags::{O_DIRECTORY, O_NOCTTY, O_NONBLOCK, O_PATH};
+use crate::linux::files::descriptors::{Fd, Object};
+use crate::linux::files::terminals::{Terminal, TerminalEnd};
 use crate::linux::host::{FileType, Metadata};
-use crate::linux::ids::{Channel, WaitKey};
+use crate::linux::memory::buffers::Buffers;
 use crate::linux::signal::Signal;
-use crate::linux::terminals::{Terminal, TerminalEnd};
-use crate::linux::thread::{OnSignal, Wait};
+use crate::linux::tasks::ids::{Channel, WaitKey};
+use crate::linux::tasks::thread::{OnSignal, Wait};
+use crate::linux::time::clock::SECOND;
 use crate::units::{Cycle, VirtAddr};
 
 /// The guest's numbers in `/dev/pts`. They are above a host's, whose terminals it can still open.

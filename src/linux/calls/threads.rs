@@ -1,13 +1,13 @@
 //! Ending, naming and placing threads.
 
-use crate::linux::clock::timespec;
+use crate::linux::abi::errno::{Errno, require};
+use crate::linux::abi::record::Record;
 use crate::linux::entry::{CallResult, Entry, Stop};
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::Tid;
-use crate::linux::process::Exit;
-use crate::linux::record::Record;
 use crate::linux::signal::Signal;
-use crate::linux::thread::NAME_LIMIT;
+use crate::linux::tasks::ids::Tid;
+use crate::linux::tasks::process::Exit;
+use crate::linux::tasks::thread::NAME_LIMIT;
+use crate::linux::time::clock::timespec;
 use crate::units::VirtAddr;
 
 const ROBUST_LIST_HEAD_SIZE: u64 = 24;

@@ -1,12 +1,12 @@
 //! Clocks, sleeping and timers.
 
-use crate::linux::clock::{Clock, SECOND, from_timespec, from_timeval, timespec, timeval};
-use crate::linux::descriptors::{Fd, Object};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::{Fd, Object};
 use crate::linux::signal::{Signal, Target};
-use crate::linux::thread::{OnSignal, Wait};
-use crate::linux::timers::{Notification, ProcessTimer, Timer, TimerName};
+use crate::linux::tasks::thread::{OnSignal, Wait};
+use crate::linux::time::clock::{Clock, SECOND, from_timespec, from_timeval, timespec, timeval};
+use crate::linux::time::timers::{Notification, ProcessTimer, Timer, TimerName};
 use crate::units::VirtAddr;
 
 pub const CLOCK_MONOTONIC: i32 = 1;

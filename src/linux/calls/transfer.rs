@@ -4,17 +4,17 @@ use reptfd_isa::Access;
 
 use super::paths::{AT_FDCWD, Place};
 use crate::linux::Stream;
-use crate::linux::buffers::Buffers;
-use crate::linux::descriptors::flags::{O_APPEND, O_NONBLOCK};
-use crate::linux::descriptors::{Descriptors, Device, Fd, Object, RegularFile};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry, STEP, Stop};
-use crate::linux::errno::{Errno, require};
+use crate::linux::files::descriptors::flags::{O_APPEND, O_NONBLOCK};
+use crate::linux::files::descriptors::{Descriptors, Device, Fd, Object, RegularFile};
 use crate::linux::host::{Effect, FileType, OpenMode, StreamHandle};
-use crate::linux::ids::WaitKey;
-use crate::linux::process::RLIMIT_FSIZE;
+use crate::linux::memory::buffers::Buffers;
 use crate::linux::pseudo_files::GeneratedFile;
 use crate::linux::signal::Signal;
-use crate::linux::thread::{OnSignal, Wait};
+use crate::linux::tasks::ids::WaitKey;
+use crate::linux::tasks::process::RLIMIT_FSIZE;
+use crate::linux::tasks::thread::{OnSignal, Wait};
 use crate::units::VirtAddr;
 
 /// The largest file, as on ext4. A held write must not fail later for its size alone.

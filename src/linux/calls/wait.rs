@@ -1,12 +1,12 @@
 //! `wait4` and `waitid`.
 
+use crate::linux::abi::errno::{Errno, require};
+use crate::linux::abi::record::Record;
 use crate::linux::entry::{CallResult, Entry, Stop};
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::{Pid, WaitKey};
-use crate::linux::process::{Exit, Life, News, Usage};
-use crate::linux::record::Record;
 use crate::linux::signal::{Signal, SignalInfo};
-use crate::linux::thread::{OnSignal, Wait};
+use crate::linux::tasks::ids::{Pid, WaitKey};
+use crate::linux::tasks::process::{Exit, Life, News, Usage};
+use crate::linux::tasks::thread::{OnSignal, Wait};
 use crate::units::VirtAddr;
 
 const WNOHANG: u32 = 1;

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::files::{Change, FileHandle, FileId, Timestamp};
 use super::streams::{Arrival, StreamHandle};
 use super::terminal::TerminalSettings;
-use crate::linux::errno::Errno;
+use crate::linux::abi::errno::Errno;
 
 /// Everything that one segment does to the world. Dropping it undoes it.
 #[derive(Clone, Debug)]

@@ -9,8 +9,8 @@ use std::io;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
-use crate::linux::clock::SECOND;
-use crate::linux::errno::Errno;
+use crate::linux::abi::errno::Errno;
+use crate::linux::time::clock::SECOND;
 
 /// The most symbolic links followed in one path.
 pub const LINK_LIMIT: u32 = 40;

@@ -32,7 +32,7 @@ pub use self::streams::{Arrival, StreamHandle};
 pub use self::terminal::TerminalSettings;
 use self::times::GuestTimes;
 use super::Stream;
-use super::errno::Errno;
+use super::abi::errno::Errno;
 
 /// A write that the guest was told had succeeded, and that then failed.
 #[derive(Debug, thiserror::Error)]

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::effects::Effect;
 use super::files::FileId;
-use crate::linux::errno::Errno;
+use crate::linux::abi::errno::Errno;
 
 /// A file, and the start and end of what was asked of it.
 pub type Extent = (FileId, u64, u64);

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use rustix::fs::{Access, AtFlags, CWD, Dir, Mode, OFlags, RenameFlags, Timespec, Timestamps, XattrFlags};
 
 use super::files::*;
-use crate::linux::errno::Errno;
+use crate::linux::abi::errno::Errno;
 
 /// Reads grow by this much at a time, so that asking for far more than a file holds costs nothing.
 const READ_STEP: u64 = 1 << 20;

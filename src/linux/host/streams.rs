@@ -10,7 +10,7 @@ use rustix::io::Errno as HostErrno;
 
 use super::files::FileHandle;
 use crate::linux::Stream;
-use crate::linux::errno::Errno;
+use crate::linux::abi::errno::Errno;
 
 /// A guest that reads this much at once is buffering, so reading further ahead takes nothing that
 /// it would have left for the next reader.

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::linux::errno::Errno;
+use crate::linux::abi::errno::Errno;
 
 const COMPILER: &str = "mips64el-linux-gnuabi64-gcc";
 

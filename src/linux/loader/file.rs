@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::error::Problem;
 use crate::linux::Host;
-use crate::linux::errno::Errno;
-use crate::linux::held::Held;
+use crate::linux::abi::errno::Errno;
+use crate::linux::files::held::Held;
 use crate::linux::host::{FileHandle, FileType, OpenMode};
 
 enum Source<'a> {

@@ -9,6 +9,7 @@
 //! change to a process's space goes through [`Entry::remap`] so that the two stay in step. Processes
 //! and objects draw their space ids from one supply.
 
+pub mod buffers;
 mod objects;
 mod page_cache;
 mod ranges;
@@ -23,10 +24,10 @@ pub use self::objects::{Backing, MemoryFile, Objects, Segment};
 pub use self::ranges::Ranges;
 use super::Port;
 use super::entry::Entry;
-use super::ids::{Pid, WaitKey};
 use super::loader::STACK_TOP;
-use super::process::{Life, Program, Usage};
-use super::thread::Outcome;
+use super::tasks::ids::{Pid, WaitKey};
+use super::tasks::process::{Life, Program, Usage};
+use super::tasks::thread::Outcome;
 use crate::memory::{ADDRESS_LIMIT, EVERYWHERE, MapChange, Mapping, Window};
 use crate::units::{SpaceId, VirtAddr};
 

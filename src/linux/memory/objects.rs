@@ -13,7 +13,7 @@ use reptfd_isa::Access;
 
 use crate::linux::Host;
 use crate::linux::host::{FileHandle, FileId, Metadata};
-use crate::linux::ids::Pid;
+use crate::linux::tasks::ids::Pid;
 use crate::memory::{EVERYWHERE, Mapping};
 use crate::units::{SpaceId, VirtAddr};
 

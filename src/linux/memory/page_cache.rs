@@ -8,12 +8,12 @@
 use std::ops::Range;
 
 use super::{Backing, mappings_within, offsets, unmapping};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{Entry, STEP, Stop};
-use crate::linux::errno::{Errno, require};
-use crate::linux::held::Purpose;
+use crate::linux::files::held::Purpose;
 use crate::linux::host::{FileHandle, FileId, Request, Timestamp};
-use crate::linux::ids::WaitKey;
-use crate::linux::thread::{OnSignal, Wait};
+use crate::linux::tasks::ids::WaitKey;
+use crate::linux::tasks::thread::{OnSignal, Wait};
 use crate::linux::{Host, HostError, Kernel, Port};
 use crate::memory::{ADDRESS_LIMIT, EVERYWHERE, MapChange, Memory, PAGE_SIZE, Permissions};
 use crate::units::{SpaceId, VirtAddr};

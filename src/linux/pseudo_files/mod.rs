@@ -9,11 +9,11 @@ mod system;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
-use super::descriptors::Fd;
+use super::abi::errno::Errno;
 use super::entry::Entry;
-use super::errno::Errno;
+use super::files::descriptors::Fd;
 use super::host::{DirectoryEntry, FileType, LINK_LIMIT};
-use super::ids::Tid;
+use super::tasks::ids::Tid;
 
 const ROOTS: [&str; 2] = ["proc", "sys"];
 

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use super::system::MOUNTS;
 use super::{PseudoFile, core_list, directory, text};
-use crate::linux::descriptors::{Fd, Object};
+use crate::linux::abi::errno::Errno;
 use crate::linux::entry::Entry;
-use crate::linux::errno::Errno;
-use crate::linux::ids::{Channel, Pid, Tid};
+use crate::linux::files::descriptors::{Fd, Object};
 use crate::linux::loader::{STACK_TOP, TRAMPOLINE};
-use crate::linux::process::{Family, Life, Process};
+use crate::linux::tasks::ids::{Channel, Pid, Tid};
+use crate::linux::tasks::process::{Family, Life, Process};
 use crate::memory::Mapping;
 
 const PROCESS_FILES: [&str; 13] = [

@@ -1,9 +1,9 @@
 //! `/sys`: one package of single-threaded cores, each with its own L1s, and the L2 that they share.
 
 use super::{PseudoFile, attributes, core_list, directory};
-use crate::linux::description::{CacheShape, Hardware};
+use crate::linux::abi::description::{CacheShape, Hardware};
+use crate::linux::abi::errno::Errno;
 use crate::linux::entry::Entry;
-use crate::linux::errno::Errno;
 use crate::units::CoreId;
 
 struct Cache {

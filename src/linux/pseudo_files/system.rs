@@ -3,13 +3,13 @@
 use std::fmt::Write;
 
 use super::{PseudoFile, attributes, directory, text};
+use crate::linux::abi::description::{EXTENSIONS, SystemNames};
+use crate::linux::abi::errno::Errno;
 use crate::linux::calls::MAPPING_LIMIT;
-use crate::linux::clock::{Clock, SECOND, TICK};
-use crate::linux::description::{EXTENSIONS, SystemNames};
 use crate::linux::entry::Entry;
-use crate::linux::errno::Errno;
 use crate::linux::kernel::ID_LIMIT;
 use crate::linux::memory::LOWEST_ADDRESS;
+use crate::linux::time::clock::{Clock, SECOND, TICK};
 
 const SYSTEM_FILES: [&str; 11] = [
     "cpuinfo",

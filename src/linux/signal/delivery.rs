@@ -5,11 +5,11 @@ use super::{
     catchable,
 };
 use crate::linux::Kernel;
+use crate::linux::abi::errno::Errno;
 use crate::linux::entry::Entry;
-use crate::linux::errno::Errno;
-use crate::linux::ids::{Pid, Tid, WaitKey};
-use crate::linux::process::Exit;
-use crate::linux::thread::{OnSignal, Outcome};
+use crate::linux::tasks::ids::{Pid, Tid, WaitKey};
+use crate::linux::tasks::process::Exit;
+use crate::linux::tasks::thread::{OnSignal, Outcome};
 
 /// Whom a signal is for.
 #[derive(Clone, Copy, Debug)]

@@ -9,8 +9,8 @@
 use reptfd_isa::gpr::{A0, RA, SP, T9};
 
 use super::{Action, AlternateStack, SA_ONSTACK, Signal, SignalInfo, set_from_words, set_to_words};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry, Stop};
-use crate::linux::errno::{Errno, require};
 use crate::linux::loader::TRAMPOLINE;
 use crate::units::VirtAddr;
 

@@ -11,7 +11,7 @@ pub use delivery::Target;
 pub use frame::{CONTEXT, SAVED_PC, SAVED_REGISTERS};
 pub use pending::{Pending, SignalInfo};
 
-use super::errno::Errno;
+use super::abi::errno::Errno;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Signal(u8);

@@ -2,10 +2,10 @@
 
 use super::{Signal, SignalSet};
 use crate::cpu::RawSignal;
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::Pid;
-use crate::linux::process::{Exit, News};
-use crate::linux::record::Record;
+use crate::linux::abi::errno::{Errno, require};
+use crate::linux::abi::record::Record;
+use crate::linux::tasks::ids::Pid;
+use crate::linux::tasks::process::{Exit, News};
 
 /// The most real-time signals in one queue.
 const QUEUE_LIMIT: usize = 1024;

@@ -3,7 +3,7 @@
 use std::os::fd::AsRawFd;
 
 use super::*;
-use crate::linux::descriptors::flags::*;
+use crate::linux::files::descriptors::flags::*;
 use crate::memory::{ADDRESS_LIMIT, PAGE_SIZE};
 
 const MIB: u64 = 1 << 20;

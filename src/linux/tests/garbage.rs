@@ -4,7 +4,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
 
 use super::*;
-use crate::linux::descriptors::flags::*;
+use crate::linux::files::descriptors::flags::*;
 
 const TCSETS: u64 = 0x540e;
 const TIOCSPTLCK: u64 = 0x8004_5431;

@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
 
 use super::*;
-use crate::linux::descriptors::flags::*;
+use crate::linux::files::descriptors::flags::*;
 
 fn populate(guest: &Guest) {
     fs::create_dir(guest.file("d")).unwrap();

@@ -11,9 +11,9 @@ use reptfd_isa::gpr::{A0, A3, V0};
 use reptfd_isa::{Access, Registers, Trap};
 use tempfile::TempDir;
 
-use super::errno::Errno;
-use super::record::Record;
-use super::syscall::Syscall;
+use super::abi::errno::Errno;
+use super::abi::record::Record;
+use super::abi::syscall::Syscall;
 use super::*;
 use crate::memory::{MapChange, Memory, PAGE_SIZE};
 use crate::units::{CoreId, Cycle, SpaceId, VirtAddr};

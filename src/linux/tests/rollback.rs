@@ -6,7 +6,7 @@ use std::io::Write;
 use rustix::fs::{CWD, FileType, Mode, mknodat};
 
 use super::*;
-use crate::linux::descriptors::flags::*;
+use crate::linux::files::descriptors::flags::*;
 
 #[test]
 fn output_appears_only_when_committed_and_only_once() {

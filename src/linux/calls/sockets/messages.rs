@@ -2,13 +2,13 @@
 
 use super::address_record;
 use super::options::SOL_SOCKET;
-use crate::linux::buffers::Buffers;
-use crate::linux::descriptors::Fd;
+use crate::linux::abi::errno::{Errno, require};
+use crate::linux::abi::record::Record;
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::{Channel, Pid, WaitKey};
-use crate::linux::record::Record;
-use crate::linux::sockets::{Kind, Message, Name};
+use crate::linux::files::descriptors::Fd;
+use crate::linux::files::sockets::{Kind, Message, Name};
+use crate::linux::memory::buffers::Buffers;
+use crate::linux::tasks::ids::{Channel, Pid, WaitKey};
 use crate::units::VirtAddr;
 
 const MSG_OOB: u32 = 0x1;

@@ -10,16 +10,16 @@ use std::path::{Path, PathBuf};
 use imbl::Vector;
 
 use super::paths::AT_FDCWD;
-use crate::linux::descriptors::flags::{O_CLOEXEC, O_NONBLOCK};
-use crate::linux::descriptors::{Fd, Object};
+use crate::linux::abi::errno::{Errno, require};
+use crate::linux::abi::record::Record;
 use crate::linux::entry::{CallResult, Entry, Stop};
-use crate::linux::errno::{Errno, require};
-use crate::linux::held::Node;
+use crate::linux::files::descriptors::flags::{O_CLOEXEC, O_NONBLOCK};
+use crate::linux::files::descriptors::{Fd, Object};
+use crate::linux::files::held::Node;
+use crate::linux::files::sockets::{Address, Kind, Listener, Name, Peer, Socket};
 use crate::linux::host::{FileType, W_OK};
-use crate::linux::ids::{Channel, WaitKey};
-use crate::linux::record::Record;
-use crate::linux::sockets::{Address, Kind, Listener, Name, Peer, Socket};
-use crate::linux::thread::{OnSignal, Wait};
+use crate::linux::tasks::ids::{Channel, WaitKey};
+use crate::linux::tasks::thread::{OnSignal, Wait};
 use crate::units::VirtAddr;
 
 const AF_UNSPEC: u16 = 0;

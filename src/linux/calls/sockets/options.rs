@@ -1,13 +1,13 @@
 //! `getsockopt` and `setsockopt`, with MIPS's numbers.
 
 use super::AF_UNIX;
-use crate::linux::clock::{SECOND, from_timeval, timeval};
-use crate::linux::descriptors::Fd;
+use crate::linux::abi::errno::{Errno, require};
+use crate::linux::abi::record::Record;
 use crate::linux::entry::{CallResult, Entry};
-use crate::linux::errno::{Errno, require};
-use crate::linux::ids::Pid;
-use crate::linux::record::Record;
-use crate::linux::sockets::BUFFER_SIZE;
+use crate::linux::files::descriptors::Fd;
+use crate::linux::files::sockets::BUFFER_SIZE;
+use crate::linux::tasks::ids::Pid;
+use crate::linux::time::clock::{SECOND, from_timeval, timeval};
 use crate::units::VirtAddr;
 
 pub const SOL_SOCKET: u32 = 0xffff;

@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
 
 use super::{Found, OVERHEAD, Overlay};
-use crate::linux::errno::{Errno, require};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::host::files::*;
 
 impl Overlay {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::{Binding, Found, OVERHEAD, Overlay};
-use crate::linux::errno::{Errno, require};
+use crate::linux::abi::errno::{Errno, require};
 use crate::linux::host::files::*;
 
 const NAME_MAX: usize = 255;

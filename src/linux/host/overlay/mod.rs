@@ -17,7 +17,7 @@ use std::sync::{Arc, Weak};
 use super::Identity;
 use super::files::*;
 use super::real::RealFiles;
-use crate::linux::errno::{Errno, require};
+use crate::linux::abi::errno::{Errno, require};
 
 /// The most memory that an overlay uses.
 const SIZE_LIMIT: u64 = 512 << 20;

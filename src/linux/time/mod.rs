@@ -1,0 +1,4 @@
+//! The guest's clocks, and the timers that run on them.
+
+pub mod clock;
+pub mod timers;

@@ -1,0 +1,117 @@
+//! Noticing when the checked group enters a region of interest, and when it leaves.
+
+use reptfd_isa::Trap;
+use reptfd_isa::gpr::{A0, RA, SP, V0};
+
+use crate::cpu::{Cpu, Hooks, Inspect, Notice, Proceed, Step, Watch};
+use crate::linux::{Kernel, PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE, Syscall};
+use crate::machine::{Error, Machine, Region};
+use crate::units::Group;
+
+/// What the guest has to do to reach the region's next edge.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Awaited {
+    Threads {
+        has_any: bool,
+    },
+    Marker(u32),
+    /// With no `end`, the region ends where this function returns.
+    Start {
+        address: u64,
+        end: Option<u64>,
+    },
+    /// With `frame`, only for that thread at that stack pointer.
+    End {
+        address: u64,
+        frame: Option<(Option<u32>, u64)>,
+    },
+    Nothing,
+}
+
+/// It must be among the hooks of every round, and `look` must follow each.
+#[derive(Clone)]
+pub struct Edges {
+    awaited: Awaited,
+    /// How many the guest has reached. It is inside the region while this is odd.
+    pub reached: u32,
+}
+
+impl Edges {
+    pub fn new(region: &Region, machine: &mut Machine) -> Result<Edges, Error> {
+        let mut find = |name: &str| {
+            machine.find_symbol(name).map(|bytes| bytes.start.0).ok_or_else(|| {
+                Error::new(format!(
+                    "{} has no symbol \"{name}\"; a region is threads, marker, FUNCTION or START..END, \
+                     and a function must be neither inlined nor stripped",
+                    machine.symbols.path().display()
+                ))
+            })
+        };
+        let awaited = match region {
+            Region::Threads => Awaited::Threads { has_any: false },
+            Region::Marker => Awaited::Marker(PERF_EVENTS_ENABLE),
+            Region::Call(function) => Awaited::Start { address: find(function)?, end: None },
+            Region::Between(start, end) => Awaited::Start { address: find(start)?, end: Some(find(end)?) },
+        };
+        Ok(Edges { awaited, reached: 0 })
+    }
+
+    #[inline]
+    pub fn look(&mut self, kernel: &Kernel) {
+        if let Awaited::Threads { has_any } = self.awaited
+            && kernel.has_new_threads() != has_any
+        {
+            self.reach(Awaited::Threads { has_any: !has_any });
+        }
+    }
+
+    fn reach(&mut self, next: Awaited) {
+        self.awaited = next;
+        self.reached += 1;
+    }
+}
+
+impl Hooks for Edges {
+    #[inline]
+    fn watch(&mut self, cpu: &Cpu) -> Watch {
+        let watches = cpu.group == Group::Checked && !self.breakpoints().is_empty();
+        if watches { Watch::Selection } else { Watch::Nothing }
+    }
+
+    fn breakpoints(&self) -> &[u64] {
+        match &self.awaited {
+            Awaited::Start { address, .. } | Awaited::End { address, .. } => std::slice::from_ref(address),
+            _ => &[],
+        }
+    }
+
+    fn before(&mut self, cpu: &mut Cpu, _: Step, _: &mut dyn Inspect) -> Proceed {
+        let (registers, here) = (&cpu.registers, (cpu.thread, cpu.registers.gpr[SP]));
+        match self.awaited {
+            _ if cpu.group != Group::Checked => {}
+            Awaited::Start { address, end } if address == registers.pc => {
+                let address = end.unwrap_or(registers.gpr[RA]);
+                self.reach(Awaited::End { address, frame: end.is_none().then_some(here) });
+            }
+            Awaited::End { address, frame }
+                if address == registers.pc && frame.is_none_or(|it| it == here) =>
+            {
+                self.reach(Awaited::Nothing);
+            }
+            _ => {}
+        }
+        Proceed::Execute
+    }
+
+    fn notice(&mut self, notice: &Notice<'_>) {
+        let &Notice::EntersKernel { cpu, trap: Some(Trap::Syscall), .. } = notice else { return };
+        let (call, option) = (Syscall::from_number(cpu.registers.gpr[V0]), cpu.registers.gpr[A0] as u32);
+        if cpu.group == Group::Checked
+            && call == Some(Syscall::prctl)
+            && self.awaited == Awaited::Marker(option)
+        {
+            let begins = option == PERF_EVENTS_ENABLE;
+            self.reach(if begins { Awaited::Marker(PERF_EVENTS_DISABLE) } else { Awaited::Nothing });
+        }
+    }
+}
