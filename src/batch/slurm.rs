@@ -150,7 +150,9 @@ impl Cluster {
         let said = String::from_utf8_lossy(&output.stderr);
         // An id means that the job was accepted: under --wait, the exit status is the job's own.
         if let Some(queued) = Queued::parse(&String::from_utf8_lossy(&output.stdout)) {
-            said.lines().for_each(|line| log::warn!("{line}"));
+            for line in said.lines() {
+                log::warn!("{line}");
+            }
             return Ok(queued);
         }
         let problem = if output.status.success() {

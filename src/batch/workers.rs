@@ -29,7 +29,10 @@ pub fn share<T, W: FnMut(T) -> Result<(), Error>>(
     let queue = || queue.lock().expect("taking an item does not panic");
     let work = || {
         let done = std::iter::from_fn(|| queue().as_mut()?.next()).try_for_each(worker());
-        done.inspect_err(|_| *queue() = None)
+        if done.is_err() {
+            *queue() = None;
+        }
+        done
     };
     thread::scope(|scope| {
         // If the host refuses a thread, the others do its share.

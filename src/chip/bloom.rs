@@ -76,7 +76,9 @@ impl Bloom {
     pub fn insert(&mut self, core: CoreId, line: LineAddr, (load, store): (u64, u64)) {
         let CoreFilters { blocks: [current, _], gathered } = &mut self.cores[core.index()];
         for (filter, stamp) in current.iter_mut().zip([load, store]).filter(|(_, stamp)| stamp > gathered) {
-            self.shape.places(line).for_each(|(word, mask)| filter.words[word] |= mask);
+            for (word, mask) in self.shape.places(line) {
+                filter.words[word] |= mask;
+            }
             filter.newest = filter.newest.max(stamp);
         }
     }

@@ -96,7 +96,9 @@ impl Cam {
     #[inline]
     pub(super) fn gather(&mut self, cores: &[CoreCaches]) {
         if let Some(bloom) = &mut self.bloom {
-            CoreId::each(bloom.stale).for_each(|core| bloom.gather(core, &cores[core.index()].l1d));
+            for core in CoreId::each(bloom.stale) {
+                bloom.gather(core, &cores[core.index()].l1d);
+            }
         }
     }
 
@@ -120,7 +122,9 @@ impl Cam {
             let [newer, older] = &mut self.victims;
             let is_recent =
                 |victim: &&Victim| victim.stamps.0.max(victim.stamps.1) > self.horizon[victim.core.index()];
-            older.iter().filter(is_recent).for_each(|&victim| newer.insert(victim));
+            for &victim in older.iter().filter(is_recent) {
+                newer.insert(victim);
+            }
         }
         self.victims.swap(0, 1);
         self.victims[0].clear();
@@ -185,7 +189,9 @@ impl Cam {
             Conflict::Everything { .. } => None,
         });
         let recorded = sources.fold(0, |set, source| set | source);
-        self.census.iter_mut().for_each(|census| census.count(search, line, recorded));
+        if let Some(census) = &mut self.census {
+            census.count(search, line, recorded);
+        }
     }
 
     #[inline(always)]

@@ -93,7 +93,9 @@ impl Chip {
 
     /// Flips stored bits of an entry that has a code.
     pub(super) fn strike_coded(&mut self, store: Store, cell: Cell, bits: Vec<u64>) -> Option<()> {
-        self.holds(store, cell).then_some(())?;
+        if !self.holds(store, cell) {
+            return None;
+        }
         let earlier = self.take_error(store, cell);
         let wrong = self.replace_errors(store, cell, earlier.into_iter().chain(bits));
         let caches = self.core(cell.seat);

@@ -132,7 +132,9 @@ impl Chip {
     }
 
     pub fn stop_tracking(&mut self) {
-        self.groups.iter_mut().for_each(|group| group.tracker = None);
+        for group in &mut self.groups {
+            group.tracker = None;
+        }
     }
 
     pub fn traffic(&self, group: Group) -> Traffic {

@@ -155,7 +155,9 @@ impl Chip {
         bytes: &mut [u8],
     ) -> Result<(), Unanswered> {
         use MessageKind::{Data, MemoryRead, MemoryWrite, Request, Writeback};
-        self.glitches.kept.iter_mut().for_each(|kept| kept.push(*message));
+        if let Some(kept) = &mut self.glitches.kept {
+            kept.push(*message);
+        }
         let Message { kind, line, seat } = *message;
         let in_controller = matches!(kind, MemoryRead | MemoryWrite);
         let to_bank = matches!(kind, Request | Writeback);

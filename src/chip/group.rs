@@ -71,7 +71,9 @@ impl GroupState {
     }
 
     pub fn reset(&mut self, memory: &Memory) {
-        self.cores.iter_mut().for_each(CoreCaches::clear);
+        for caches in &mut self.cores {
+            caches.clear();
+        }
         self.forget_translations();
         self.memory.clone_from(memory);
         self.written = self.written.as_ref().map(|_| WrittenLines::default());
@@ -191,7 +193,9 @@ impl Chip {
     /// The homes of the lines stored to since the last call, in order. The first call starts the tracking.
     pub fn take_written(&mut self, group: Group) -> Vec<SpaceAddr> {
         let state = self.group(group);
-        state.cores.iter_mut().for_each(|caches| caches.l1d.close_stores());
+        for caches in &mut state.cores {
+            caches.l1d.close_stores();
+        }
         let written = state.written.get_or_insert_default().take_all();
         if state.tracker.is_some() || !state.latent.is_empty() {
             for home in &written {

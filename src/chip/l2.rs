@@ -178,7 +178,9 @@ impl L2 {
             return;
         } else if self.clock == u32::MAX {
             // Halving keeps the order of all but neighbouring uses, and an empty way stays lowest.
-            self.entries.iter_mut().for_each(|entry| entry.used = entry.used.div_ceil(2));
+            for entry in &mut self.entries {
+                entry.used = entry.used.div_ceil(2);
+            }
             self.clock = self.clock.div_ceil(2);
         }
         self.clock += 1;

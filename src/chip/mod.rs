@@ -137,7 +137,9 @@ impl Chip {
     pub fn reset(&mut self, memory: &Memory) {
         self.l2.clear();
         self.glitches.drop_in_flight();
-        self.groups.iter_mut().filter(|group| !group.cores.is_empty()).for_each(|group| group.reset(memory));
+        for group in self.groups.iter_mut().filter(|group| !group.cores.is_empty()) {
+            group.reset(memory);
+        }
         if !self.stuck.is_empty() {
             self.ask_every_cam();
         }

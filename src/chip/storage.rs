@@ -201,7 +201,11 @@ impl Chip {
         }
         let (width, length) = (self.width(store, seat.group), self.line);
         let field = bits.iter().fold(0, |field, &bit| field | burst(bit, 1, width));
-        let flip = |bytes: &mut [u8]| bits.iter().for_each(|&bit| flip(bytes, bit, 1));
+        let flip = |bytes: &mut [u8]| {
+            for &bit in bits {
+                flip(bytes, bit, 1);
+            }
+        };
         let in_l2 = self.l2.find(seat.group, line);
         let state = &mut self.groups[seat.group as usize];
         let caches = &mut state.cores[seat.core.index()];
@@ -249,6 +253,8 @@ impl Chip {
 
     /// The caches are being changed from outside the protocol, in either group.
     pub(super) fn ask_every_cam(&mut self) {
-        self.groups.iter_mut().for_each(|group| group.asks_every_cam = true);
+        for group in &mut self.groups {
+            group.asks_every_cam = true;
+        }
     }
 }

@@ -29,7 +29,9 @@ pub fn everything() -> MapChange {
 /// A chip on which each group has `BYTES` of zeros at `START`.
 pub fn tiny_chip(assignments: &str, cores: usize) -> Chip {
     let mut settings = Settings::default();
-    assignments.split(' ').for_each(|assignment| settings.assign(assignment).unwrap());
+    for assignment in assignments.split(' ') {
+        settings.assign(assignment).unwrap();
+    }
     settings.check().unwrap();
     let mut chip = Chip::new(&settings, &GROUPS, cores, 1);
     for group in GROUPS {

@@ -104,7 +104,9 @@ mod tests {
     fn a_search_stays_short_after_the_kernel_has_moved_megabytes() {
         let (mut victims, lines) = (Victims::default(), (0..200_000).map(|index| LineAddr(32 * index)));
         for core in [CoreId(0), CoreId(1)] {
-            lines.clone().for_each(|line| victims.insert(Victim { line, stamps: (1, 0), core }));
+            for line in lines.clone() {
+                victims.insert(Victim { line, stamps: (1, 0), core });
+            }
         }
         for line in lines {
             assert!(victims.of(line).map(|victim| victim.core.0).eq([1, 0]));

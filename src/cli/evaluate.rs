@@ -84,7 +84,9 @@ pub fn main(arguments: &Arguments, given: &ArgMatches) -> Result<u8, Error> {
     let mut suite = Suite::read(&arguments.suite)?;
     suite.select(&arguments.programs)?;
     if let Some(region) = &arguments.region {
-        suite.programs.iter_mut().for_each(|program| program.region = region.clone());
+        for program in &mut suite.programs {
+            program.region = region.clone();
+        }
     }
     let beside_suite = arguments.suite.parent().filter(|parent| *parent != Path::new(""));
     let root = arguments.dir.as_deref().or(beside_suite).unwrap_or(Path::new("."));

@@ -31,6 +31,8 @@ impl FilesInUse {
                 path.display()
             )));
         }
-        create(path).inspect(|_| self.0.extend(identity(path)))
+        let created = create(path)?;
+        self.0.extend(identity(path));
+        Ok(created)
     }
 }

@@ -65,9 +65,10 @@ pub fn parse(name: &str) -> Result<LogItem, String> {
 
 /// Whether the command line has `-d help`, which needs no program.
 pub fn is_list_wanted(cli: clap::Command, arguments: &[OsString]) -> bool {
-    let parse = || cli.ignore_errors(true).try_get_matches_from(arguments).ok();
-    let matches =
-        arguments.iter().any(|word| word.as_encoded_bytes().ends_with(b"help")).then(parse).flatten();
+    if !arguments.iter().any(|word| word.as_encoded_bytes().ends_with(b"help")) {
+        return false;
+    }
+    let matches = cli.ignore_errors(true).try_get_matches_from(arguments).ok();
     let items =
         matches.as_ref().and_then(|matches| matches.subcommand()?.1.try_get_many("log_items").ok()?);
     items.into_iter().flatten().any(|item: &LogItem| *item == LogItem::Trace(Category::Help))

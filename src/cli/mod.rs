@@ -91,7 +91,9 @@ pub fn main() -> ExitCode {
 
 fn carry_out(CommandLine { arguments, variables }: CommandLine, typed: &[OsString]) -> ExitCode {
     let hint = |status| {
-        hints::for_failed(typed, &Cli::command()).into_iter().for_each(say);
+        for line in hints::for_failed(typed, &Cli::command()) {
+            say(line);
+        }
         if status == OWN_FAILURE && !variables.is_empty() {
             say(format!("some options came from the environment: {}", variables.join(", ")));
         }

@@ -32,8 +32,13 @@ impl SettingsOptions {
     }
 
     pub fn apply(&self, settings: &mut Settings) -> Result<(), SettingsError> {
-        self.config.iter().try_for_each(|path| settings.load(path))?;
-        self.set.iter().try_for_each(|assignment| settings.assign(assignment))
+        for path in &self.config {
+            settings.load(path)?;
+        }
+        for assignment in &self.set {
+            settings.assign(assignment)?;
+        }
+        Ok(())
     }
 }
 

@@ -77,7 +77,9 @@ pub fn main(arguments: &Arguments) -> Result<u8, Error> {
     if !tools.finish(&statistics)? {
         return statistics_file.write(&statistics).map(|()| READER_GONE);
     }
-    summary::events(&statistics).into_iter().for_each(say);
+    for line in summary::events(&statistics) {
+        say(line);
+    }
     if !arguments.output.quiet {
         say(summary::figures(&statistics));
     }
@@ -87,10 +89,13 @@ pub fn main(arguments: &Arguments) -> Result<u8, Error> {
 }
 
 fn print_output(output: &[(Stream, Vec<u8>)]) -> Result<(), Error> {
-    output.iter().try_for_each(|(stream, bytes)| match stream {
-        Stream::Stdout => write_out(&mut std::io::stdout(), bytes),
-        Stream::Stderr => write_out(&mut std::io::stderr(), bytes),
-    })
+    for (stream, bytes) in output {
+        match stream {
+            Stream::Stdout => write_out(&mut std::io::stdout(), bytes)?,
+            Stream::Stderr => write_out(&mut std::io::stderr(), bytes)?,
+        }
+    }
+    Ok(())
 }
 
 fn play(playback: &mut Playback, tools: &mut Tools) -> Result<u8, Error> {
@@ -99,7 +104,9 @@ fn play(playback: &mut Playback, tools: &mut Tools) -> Result<u8, Error> {
     while !log.has_failed() && !relay.as_ref().is_some_and(Relay::wants_to_stop) {
         let hooks: &mut dyn Hooks = if let Some(relay) = &mut relay { relay } else { &mut NoHooks };
         let replayed = playback.next(hooks)?;
-        relay.iter_mut().for_each(Relay::finish);
+        if let Some(relay) = &mut relay {
+            relay.finish();
+        }
         if let Some((relay, &Detection { cause, cycle, segment, .. })) =
             relay.as_mut().zip(playback.divergence())
         {

@@ -58,7 +58,7 @@ pub fn write_campaign(
     for caveat in report.caveats() {
         say(caveat);
     }
-    Ok(report.missing().map(say).map_or(0, |()| INCOMPLETE))
+    Ok(conclude(report.missing()))
 }
 
 fn compare(paths: &[PathBuf], out: Option<&Path>, fit_per_mbit: Option<f64>) -> Result<u8, Error> {
@@ -91,7 +91,9 @@ fn compare(paths: &[PathBuf], out: Option<&Path>, fit_per_mbit: Option<f64>) -> 
         store::replace(&out.join("report.html"), compared.html().as_bytes())?;
         say(format!("wrote {}, with summary.json beside it", out.join("report.html").display()));
     }
-    compared.caveats().into_iter().for_each(say);
+    for line in compared.caveats() {
+        say(line);
+    }
     Ok(if campaigns.iter().all(|(_, report)| report.summary.is_complete) { 0 } else { INCOMPLETE })
 }
 
@@ -114,6 +116,15 @@ pub fn write_evaluation(folder: &evaluate::Folder, quiet: bool) -> Result<u8, Er
             sheet.display()
         ));
     }
-    report.regionless().into_iter().for_each(|warning| log::warn!("{warning}"));
-    Ok(report.missing().map(say).map_or(0, |()| INCOMPLETE))
+    if let Some(warning) = report.regionless() {
+        log::warn!("{warning}");
+    }
+    Ok(conclude(report.missing()))
+}
+
+/// Says what a report lacks, if anything, and returns the exit status.
+fn conclude(missing: Option<String>) -> u8 {
+    let Some(missing) = missing else { return 0 };
+    say(missing);
+    INCOMPLETE
 }

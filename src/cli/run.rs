@@ -165,9 +165,15 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
         return statistics_file.write(&statistics).map(|()| READER_GONE);
     }
     if !arguments.output.quiet || ending.as_ref().is_ok_and(|ending| !ending.is_the_guests()) {
-        summary::events(&statistics).into_iter().for_each(say);
+        for line in summary::events(&statistics) {
+            say(line);
+        }
     }
-    ending.iter().filter_map(|ending| describe_ending(ending, &mut machine)).for_each(say);
+    if let Ok(ending) = &ending
+        && let Some(line) = describe_ending(ending, &mut machine)
+    {
+        say(line);
+    }
     if let (Some((job, host)), Some(landing)) = (repeated, machine.landings().first()) {
         say(explain_unprotected(&job, &host, landing.cycle, &machine.interrupt_flag())?);
     }
@@ -195,7 +201,9 @@ fn run(
     let mut ending = None;
     loop {
         if let Some(explainer) = &mut explainer {
-            explainer.keep_up(machine)?.into_iter().for_each(say);
+            for line in explainer.keep_up(machine)? {
+                say(line);
+            }
         }
         if let Some(ending) = ending {
             return Ok(match &mut debugger {
@@ -209,7 +217,9 @@ fn run(
             (None, None) => &mut NoHooks,
         };
         ending = machine.observed_round(relay, hooks)?;
-        meter.iter_mut().for_each(|meter| meter.keep_up(machine));
+        if let Some(meter) = meter {
+            meter.keep_up(machine);
+        }
         // A plugin can print to the log too, and has no way to end the run.
         if log.has_failed() {
             machine.interrupt_flag().store(true, Ordering::Relaxed);

@@ -104,7 +104,9 @@ impl ToolOptions {
         let category =
             |item: &LogItem| if let LogItem::Trace(category) = *item { Some(category) } else { None };
         let mut categories: Vec<_> = self.log_items.iter().filter_map(category).collect();
-        categories.extend(self.strace.then_some(Category::Syscall));
+        if self.strace {
+            categories.push(Category::Syscall);
+        }
         let shows_registers = self.log_items.contains(&LogItem::Registers);
         let is_traced = shows_registers || !categories.is_empty();
         let cycles = self.trace_cycles.clone().unwrap_or(0..=u64::MAX);
@@ -137,10 +139,18 @@ impl ToolOptions {
             Some(path) => create(&with_process_id(path))?,
             None => Log::stderr(),
         };
-        let plugins = (!self.plugin.is_empty())
-            .then(|| Plugins::load(&self.plugin, subject, self.singlestep, Box::new(log.clone())));
+        let mut plugins = None;
+        if !self.plugin.is_empty() {
+            match Plugins::load(&self.plugin, subject, self.singlestep, Box::new(log.clone())) {
+                Ok(loaded) => plugins = Some(loaded),
+                Err(problem) => {
+                    log.send();
+                    return Err(Error::new(problem));
+                }
+            }
+        }
         Ok(Tools {
-            plugins: plugins.transpose().inspect_err(|_| log.send()).map_err(Error::new)?,
+            plugins,
             registers: shows_registers.then(|| RegisterTrace {
                 shows_fpu: self.log_items.contains(&LogItem::FloatRegisters),
                 single_steps: self.singlestep,
@@ -181,12 +191,16 @@ impl Tools {
 
     /// Completes every report. Returns false if a reader has gone, as `head` does.
     pub fn finish(self, statistics: &Statistics) -> Result<bool, Error> {
-        self.tracer.into_iter().for_each(Tracer::finish);
+        if let Some(tracer) = self.tracer {
+            tracer.finish();
+        }
         let plugins = self.plugins.map_or(Ok(()), Plugins::finish);
         let timeline = self.timeline.map_or(Ok(true), |timeline| timeline.finish(statistics).close());
         let is_read = self.log.close()? & timeline?;
         plugins.map_err(Error::new)?;
-        self.profile.filter(|_| is_read).map(Profile::report).into_iter().for_each(say);
+        if is_read && let Some(profile) = self.profile {
+            say(profile.report());
+        }
         Ok(is_read)
     }
 }

@@ -72,8 +72,10 @@ impl<B: Bus + ?Sized> Fetching<'_, B> {
         let Cpu { position, clock, .. } = self.cpu;
         let issue = Issue { position: *position, clock, dependences: &Dependences::NONE };
         let fetched = self.bus.fetch(issue, VirtAddr(self.start) + 4 * self.words.len() as u64);
-        let bytes = fetched.inspect_err(|&trap| self.failure = Some(trap))?;
-        self.words.extend(bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)));
+        if let Err(trap) = fetched {
+            self.failure = Some(trap);
+        }
+        self.words.extend(fetched?.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)));
         Ok(())
     }
 
@@ -252,7 +254,10 @@ impl CodeCache {
     pub fn lose(&mut self, range: Range<VirtAddr>, fetchers: u64) {
         let lines = self.lines_in(range.start.0..range.end.0);
         if lines.end - lines.start > self.blocks.len() as u64 {
-            return self.resident[..self.blocks.len()].iter_mut().for_each(|set| *set &= !fetchers);
+            for set in &mut self.resident[..self.blocks.len()] {
+                *set &= !fetchers;
+            }
+            return;
         }
         for line in lines {
             for &id in self.by_line.get(&line).into_iter().flatten() {

@@ -59,6 +59,15 @@ pub(super) enum Handed {
     Watched(BlockId),
 }
 
+/// What came of offering a block to the translator.
+#[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
+pub(super) enum Attempt {
+    /// The interpreter has to run it.
+    Declined,
+    /// Translated code ran until it trapped, left the core between blocks, or handed one back.
+    Ran(Result<Option<Handed>, Trap>),
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stop {
     Budget,
@@ -175,7 +184,7 @@ impl Engine {
             // In a tiny instruction cache a block can evict its own first line.
             if self.code.is_resident(id, bus.fetcher())
                 && let Some(translator) = &mut self.translator
-                && let Some(ran) = translator.run(id, &mut self.code, cpu, bus, budget)
+                && let Attempt::Ran(ran) = translator.run(id, &mut self.code, cpu, bus, budget)
             {
                 handed = ran?;
             } else {

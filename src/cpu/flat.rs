@@ -158,7 +158,9 @@ impl FlatMemory {
 
     /// Lets the next clone share the pages that it would have to copy.
     pub fn share_pages(&mut self) {
-        self.views.iter_mut().for_each(View::forget_all);
+        for view in &mut self.views {
+            view.forget_all();
+        }
     }
 
     fn forget_everything(&mut self) {
@@ -216,7 +218,9 @@ impl FlatMemory {
             self.views[view].lost.add(VirtAddr(first)..VirtAddr(end.next_multiple_of(self.line)));
         }
         if is_code && page.is_windowed {
-            self.views.iter_mut().for_each(|view| view.lost.add_everything());
+            for view in &mut self.views {
+                view.lost.add_everything();
+            }
         }
         if let Some(frame) = self.memory.bytes_mut(page.frame) {
             frame[(start.0 % PAGE_SIZE) as usize..][..bytes.len()].copy_from_slice(bytes);
@@ -347,7 +351,9 @@ impl Bus for FlatMemory {
         self.fetched.insert(page.frame.line(address, self.line));
         self.views[self.running].forget(address);
         if page.is_windowed && self.stored_through_windows.remove(&page.frame) {
-            self.views.iter_mut().for_each(View::forget_all);
+            for view in &mut self.views {
+                view.forget_all();
+            }
         }
         let offset = address.0 % PAGE_SIZE;
         Ok(&self.memory.bytes(page.frame)[offset as usize..=(offset | (self.line - 1)) as usize])

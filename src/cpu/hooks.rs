@@ -52,7 +52,10 @@ pub trait Peek {
     /// Returns false, with nothing read, unless the guest could load all of it.
     fn try_look(&self, address: VirtAddr, bytes: &mut [u8]) -> bool {
         let allowed = self.mappings().first_denied(address, bytes.len() as u64, Access::Load).is_none();
-        allowed.then(|| self.look(address, bytes)).is_some()
+        if allowed {
+            self.look(address, bytes);
+        }
+        allowed
     }
 
     fn doubleword(&self, address: VirtAddr) -> Option<u64> {

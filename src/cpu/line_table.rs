@@ -86,7 +86,9 @@ impl LineTable {
     }
 
     pub fn clear(&mut self) {
-        self.slots().for_each(|slot| self.invalidate(slot));
+        for slot in self.slots() {
+            self.invalidate(slot);
+        }
         self.tags.fill(NEVER_USED);
     }
 

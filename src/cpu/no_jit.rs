@@ -3,7 +3,7 @@
 use reptfd_isa::Trap;
 
 use super::code_cache::{BlockId, CodeCache};
-use super::engine::Handed;
+use super::engine::{Attempt, Handed};
 use super::interpreter::Rules;
 use super::watching::Watcher;
 use super::{Budget, Bus, Cpu};
@@ -37,7 +37,7 @@ impl Translator {
         _: &mut Cpu,
         _: &mut B,
         _: Budget,
-    ) -> Option<Result<Option<Handed>, Trap>> {
+    ) -> Attempt {
         match *self {}
     }
 
@@ -49,7 +49,7 @@ impl Translator {
         _: &mut dyn Bus,
         _: Budget,
         _: Watcher<'_>,
-    ) -> Option<Result<Option<Handed>, Trap>> {
+    ) -> Attempt {
         match *self {}
     }
 }

@@ -92,9 +92,9 @@ impl Cpu {
     /// Tells the host that this core's turn is next.
     #[inline]
     pub fn prefetch_turn(&self) {
-        (0..offset_of!(Cpu, predictor.returns))
-            .step_by(host_cache::LINE)
-            .for_each(|offset| prefetch(self, offset));
+        for offset in (0..offset_of!(Cpu, predictor.returns)).step_by(host_cache::LINE) {
+            prefetch(self, offset);
+        }
     }
 
     /// Must follow any change of `pc` from outside. Like an exception, that empties the pipeline.

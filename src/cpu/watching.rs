@@ -14,7 +14,7 @@ use std::sync::Arc;
 use reptfd_isa::{Instruction, Registers, Trap};
 
 use super::code_cache::{BlockId, CodeCache};
-use super::engine::{Engine, Handed};
+use super::engine::{Attempt, Engine, Handed};
 use super::interpreter::{self, Outcome};
 use super::jit::Translator;
 use super::probes::{Account, BlockProbes, Firing, Ledger};
@@ -149,13 +149,17 @@ impl Engine {
                 && self.code.is_resident(id, bus.fetcher())
                 && let Some(translator) = translator
             {
-                hooks.watched().iter().for_each(|range| bus.keep_out(range));
+                for range in hooks.watched() {
+                    bus.keep_out(range);
+                }
                 if is_entering {
                     // Its fetches may have found an execution order.
                     hooks.slow_step(cpu, interpreter::spread_cycle(cpu, &self.code, block));
                 }
                 let watcher = Watcher { hooks, probes: all_probes, thread, ledger };
-                if let Some(ran) = translator.run_watched(id, &mut self.code, cpu, bus, budget, watcher) {
+                if let Attempt::Ran(ran) =
+                    translator.run_watched(id, &mut self.code, cpu, bus, budget, watcher)
+                {
                     handed = ran?;
                     continue;
                 }

@@ -63,7 +63,9 @@ impl Profile {
             misses: sum.misses + counts.misses,
             orders: sum.orders + counts.orders,
         });
-        rows.extend((!rest.is_empty()).then(|| (format!("({} others)", rest.len()).into(), sum)));
+        if !rest.is_empty() {
+            rows.push((format!("({} others)", rest.len()).into(), sum));
+        }
 
         let mut text = format!("profile of the {} group, summed over its cores", self.group);
         let mut row = |[share, cycles, instructions, misses, orders]: [&str; 5], name: &str| {

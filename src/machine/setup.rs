@@ -126,7 +126,10 @@ impl Machine {
     }
 
     pub(super) fn inject_planned(&mut self) -> Result<(), Error> {
-        Ok(self.job.clone().faults.iter().try_for_each(|fault| self.inject(fault))?)
+        for fault in self.job.faults.clone() {
+            self.inject(&fault)?;
+        }
+        Ok(())
     }
 
     /// Saves the run to `path` as its segments are verified. It must not have begun.

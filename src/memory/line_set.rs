@@ -139,7 +139,9 @@ impl WrittenLines {
         if let Some((page, new)) = self.recent[index].take() {
             let pages = self.spaces.entry(page.space()).or_default();
             let bits = pages.entry(page.address().0 / PAGE_SIZE).or_default();
-            bits.0.iter_mut().zip(new.0).for_each(|(word, new)| *word |= new);
+            for (word, new) in bits.0.iter_mut().zip(new.0) {
+                *word |= new;
+            }
         }
     }
 

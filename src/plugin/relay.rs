@@ -127,7 +127,9 @@ impl<'a> Relay<'a> {
 
     /// Tells what is still held.
     pub fn finish(&mut self) {
-        [Group::Checked, Group::Redundant].into_iter().for_each(|group| self.release(group, None));
+        for group in [Group::Checked, Group::Redundant] {
+            self.release(group, None);
+        }
     }
 
     fn hold(&mut self, event: Event<'static>, place: Place) {
@@ -143,7 +145,9 @@ impl<'a> Relay<'a> {
     #[inline]
     fn release(&mut self, group: Group, memory: Option<&dyn Peek>) {
         let held = &mut self.sides[group as usize].held;
-        held.iter().for_each(|(event, place)| self.audience.tell(event, *place, memory));
+        for (event, place) in held.iter() {
+            self.audience.tell(event, *place, memory);
+        }
         held.clear();
     }
 

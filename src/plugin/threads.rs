@@ -82,6 +82,8 @@ impl Threads {
 
     /// After a rollback, no call is known to be in progress.
     pub fn forget_calls(&mut self) {
-        self.alive.values_mut().for_each(|call| *call = None);
+        for call in self.alive.values_mut() {
+            *call = None;
+        }
     }
 }

@@ -60,7 +60,11 @@ const FORK: u64 = 14;
 
 impl Effect<&[u8]> {
     pub fn encode(&self, log: &mut Vec<u8>) {
-        let mut numbers = |numbers: &[u64]| numbers.iter().for_each(|&number| log.put_number(number));
+        let mut numbers = |numbers: &[u64]| {
+            for &number in numbers {
+                log.put_number(number);
+            }
+        };
         match *self {
             Effect::Read { stream, address, length, digest } => {
                 let tag = match stream {

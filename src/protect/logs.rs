@@ -63,9 +63,9 @@ impl Logs {
 
     pub(super) fn encode(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
-        [&self.periods, &self.orders, &self.inputs, &self.results]
-            .iter()
-            .for_each(|stream| bytes.put_bytes(stream));
+        for stream in [&self.periods, &self.orders, &self.inputs, &self.results] {
+            bytes.put_bytes(stream);
+        }
         bytes
     }
 

@@ -262,7 +262,9 @@ impl Recorder {
             let lapses =
                 if let Conditionals::Recorded(lapses) = &cpu.conditionals { &lapses[..] } else { &[] };
             inputs.put_number(lapses.len() as u64);
-            lapses.iter().for_each(|&position| inputs.put_near(&mut log.segment_start, position));
+            for &position in lapses.iter() {
+                inputs.put_near(&mut log.segment_start, position);
+            }
             results.put_bytes(&log.checksums);
             results.put_word(digest::of_core(cpu, None));
         }

@@ -204,7 +204,9 @@ fn spaces_and_their_checkpoints_hold_what_the_model_does() {
     let paging = ["tlb.entries=1", "tlb.entries=2 page_size=16KB", "tlb.entries=3", "tlb.entries=64"];
     for assignments in TINY_CHIPS.iter().zip(paging).map(|(chip, paging)| format!("{chip} {paging}")) {
         let mut settings = Settings::default();
-        assignments.split(' ').for_each(|assignment| settings.assign(assignment).unwrap());
+        for assignment in assignments.split(' ') {
+            settings.assign(assignment).unwrap();
+        }
         let chip = Chip::new(&settings, &[Group::Checked], CORES, 1);
         exercise(Subject::Caches(chip.into()), &settings, Random::new(0, &assignments));
     }

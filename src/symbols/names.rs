@@ -50,7 +50,9 @@ impl Names {
         }
         // A recording may come from a machine where that path was another file.
         let (on_host, mut mapped) = (Symbols::of_file(path), [0; FINGERPRINT]);
-        on_host.base(memory.mappings()).into_iter().for_each(|base| memory.look(base, &mut mapped));
+        if let Some(base) = on_host.base(memory.mappings()) {
+            memory.look(base, &mut mapped);
+        }
         let is_same = mapped.starts_with(ELFMAG) && path.is_file() && on_host.file().starts_with(&mapped);
         let library = Arc::new(if is_same { on_host } else { Symbols::of_bytes(path, Vec::new()) });
         libraries.push(library.clone());

@@ -229,7 +229,9 @@ impl Assembler {
     }
 
     fn bytes(&mut self, bytes: &[u8]) {
-        bytes.iter().for_each(|&byte| self.encoder.write_u8(byte));
+        for &byte in bytes {
+            self.encoder.write_u8(byte);
+        }
         self.length += bytes.len();
     }
 

@@ -340,7 +340,9 @@ impl<'a, 'w, 'b> Crossing<'a, 'w, dyn Bus + 'b> {
         let outcome = interpreter::step_watched(cpu, self.code, block, bus, firing, rules, self.slice_end);
         firing.finish(cpu, self.bus.inspect());
         // Its line or page may have watched data too.
-        hooks.watched().iter().for_each(|range| self.bus.keep_out(range));
+        for range in hooks.watched() {
+            self.bus.keep_out(range);
+        }
         self.go_on(cpu, outcome, is_interrupted)
     }
 }

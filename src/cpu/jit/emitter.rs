@@ -1,6 +1,39 @@
 //! Lays a region out: entries, the checks that begin each block, and the code out of line.
 //!
-//! RAX, RCX, RDX and XMM0 to XMM3 are scratch within one guest instruction.
+//! # The problem
+//!
+//! Translated code must be quick, and yet stop exactly where the interpreter would, with the same
+//! registers, clock and checksum. A turn is short, so it often ends or resumes inside a block, and any
+//! instruction may meet a case that is too rare to translate, such as a cache miss or a trap.
+//!
+//! # The design
+//!
+//! The main line has only the common case. Everything else is queued with [`Emitter::later`] and comes
+//! after it, so that the hot code is dense and its branches are not taken:
+//!
+//! ```text
+//! interpret:   call Rust, and run on into
+//! reload:      load every cached register; return
+//! head entry:  load the live registers
+//! member 0:    checks: is it resident? does it fit the budget? pay for it
+//!              instruction, instruction, ..., branch and delay slot      <- a way in at each
+//! member 1:    ...
+//! entries:     for each other member, load its live registers and jump to its checks
+//! out of line: failed checks, slow paths, and exits that are not linked yet
+//! ```
+//!
+//! A slow path hands its one instruction to Rust through `interpret`, and rejoins the main line after
+//! it. `integer`, `float`, `access` and `control` translate the instructions themselves.
+//!
+//! # Invariants
+//!
+//! - Every write to a guest register also goes to its [`home`] in the `Cpu`. A host register is only a
+//!   copy, so leaving saves nothing, and `reload` makes any instruction but a delay slot a way in.
+//! - An instruction changes nothing before its last jump to [`Emitter::slow`], since the interpreter then
+//!   does all of it.
+//! - A block is counted and paid for as a whole, as it begins. Inside it, `POSITION` is already that of
+//!   its end, and a handover says how far off that is.
+//! - RAX, RCX, RDX and XMM0 to XMM3 are scratch within one guest instruction.
 
 use std::mem::offset_of;
 
@@ -117,8 +150,12 @@ impl<'a> Emitter<'a> {
                 (vec![RSI, RDI, R8, R9, R10, R11, R12], (0..12u32).map(|number| XMM4 + number).collect())
             }
         };
-        integer.extend(target.rules.checksum.is_none().then_some(CHECKSUM));
-        integer.extend((!target.rules.is_timed()).then_some(TIME));
+        if target.rules.checksum.is_none() {
+            integer.push(CHECKSUM);
+        }
+        if !target.rules.is_timed() {
+            integer.push(TIME);
+        }
         let mut a = Assembler::new(origin);
         Emitter {
             hosts: region.allocate(code, &integer, &float),

@@ -25,7 +25,7 @@ use reptfd_isa::Trap;
 use rustc_hash::FxHashMap;
 
 use super::code_cache::{BlockId, CodeCache};
-use super::engine::Handed;
+use super::engine::{Attempt, Handed};
 use super::interpreter::Rules;
 use super::watching::{Watcher, probes_of};
 use super::{BlockProbes, Budget, Bus, Cpu, HitTable};
@@ -119,8 +119,7 @@ impl Translator {
         Crossing::new(self, code, bus, budget.clock).enter(start, cpu)
     }
 
-    /// Runs on from the core's place in block `id`, which is resident and paid for. `None` if the
-    /// interpreter has to.
+    /// Runs on from the core's place in block `id`, which is resident and paid for.
     #[inline(always)]
     pub(super) fn run<B: Bus>(
         &mut self,
@@ -129,9 +128,11 @@ impl Translator {
         cpu: &mut Cpu,
         bus: &mut B,
         budget: Budget,
-    ) -> Option<Result<Option<Handed>, Trap>> {
-        let start = self.way_in(id, code, &[], cpu, bus.hit_table(), budget)?;
-        Some(Crossing::new(self, code, bus, budget.clock).enter(start, cpu))
+    ) -> Attempt {
+        let Some(start) = self.way_in(id, code, &[], cpu, bus.hit_table(), budget) else {
+            return Attempt::Declined;
+        };
+        Attempt::Ran(Crossing::new(self, code, bus, budget.clock).enter(start, cpu))
     }
 
     /// Like `run`. A translator must always be given the same probes.
@@ -143,9 +144,11 @@ impl Translator {
         bus: &mut dyn Bus,
         budget: Budget,
         watcher: Watcher<'_>,
-    ) -> Option<Result<Option<Handed>, Trap>> {
-        let start = self.way_in(id, code, watcher.probes, cpu, bus.hit_table(), budget)?;
-        Some(Crossing::new(self, code, bus, budget.clock).watched_by(watcher).enter(start, cpu))
+    ) -> Attempt {
+        let Some(start) = self.way_in(id, code, watcher.probes, cpu, bus.hit_table(), budget) else {
+            return Attempt::Declined;
+        };
+        Attempt::Ran(Crossing::new(self, code, bus, budget.clock).watched_by(watcher).enter(start, cpu))
     }
 
     #[inline(always)]
@@ -222,7 +225,9 @@ impl Translator {
     #[cold]
     fn link(&mut self, start: u64, entry: u64) {
         self.entries.insert(start, entry);
-        self.links.get(&start).into_iter().flatten().for_each(|&jump| self.arena.retarget(jump, entry));
+        for &jump in self.links.get(&start).into_iter().flatten() {
+            self.arena.retarget(jump, entry);
+        }
         self.jump_table.insert(start, entry);
     }
 

@@ -113,8 +113,9 @@ impl Region {
                 .instructions
                 .iter()
                 .flat_map(|instruction| instruction.reads().indices());
-            read.filter(|&register| register < 64)
-                .for_each(|register| reads[register] += u64::from(member.heat));
+            for register in read.filter(|&register| register < 64) {
+                reads[register] += u64::from(member.heat);
+            }
         }
         let head = &self.members[0];
         let load_cost =
@@ -124,7 +125,9 @@ impl Region {
             let mut gaining: Vec<usize> =
                 guests.filter(|&register| reads[register] > load_cost(register)).collect();
             gaining.sort_by_key(|&register| std::cmp::Reverse(reads[register] - load_cost(register)));
-            gaining.into_iter().zip(available).for_each(|(guest, &host)| hosts[guest] = host);
+            for (guest, &host) in gaining.into_iter().zip(available) {
+                hosts[guest] = host;
+            }
         }
         hosts
     }

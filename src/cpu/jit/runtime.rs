@@ -133,7 +133,9 @@ impl Runtime {
         };
 
         let enter = a.here();
-        SAVED.iter().for_each(|&register| emit!(a, Push_r64, register));
+        for &register in &SAVED {
+            emit!(a, Push_r64, register);
+        }
         a.arithmetic(Arithmetic::SUB, RSP, FRAME_BYTES);
         emit!(a, Mov_rm64_r64, at(RSP, STACK_CROSSING), RDI);
         for (slot, offset) in [
@@ -160,7 +162,9 @@ impl Runtime {
         a.load_constant(RAX, Verdict::Done as u64);
         a.bind(exit);
         a.arithmetic(Arithmetic::ADD, RSP, FRAME_BYTES);
-        SAVED.iter().rev().for_each(|&register| emit!(a, Pop_r64, register));
+        for &register in SAVED.iter().rev() {
+            emit!(a, Pop_r64, register);
+        }
         emit!(a, Retnq);
 
         // Two return addresses lie above the frame, which also keeps the stack aligned.

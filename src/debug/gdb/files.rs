@@ -129,7 +129,9 @@ impl Stop<'_, '_> {
                 let mut text = String::new();
                 for mapping in memory.mappings().iter() {
                     text += &maps_line(mapping, memory.mappings(), process);
-                    text.extend((name == "smaps").then(|| smaps_fields(mapping)));
+                    if name == "smaps" {
+                        text += &smaps_fields(mapping);
+                    }
                 }
                 Some(text.into())
             }),

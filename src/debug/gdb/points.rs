@@ -65,7 +65,9 @@ impl Points {
     /// The protocol wants this and the next to do no harm when repeated.
     pub fn set_breakpoint(&mut self, address: u64, is_set: bool) {
         self.breakpoints.retain(|&other| other != address);
-        self.breakpoints.extend(is_set.then_some(address));
+        if is_set {
+            self.breakpoints.push(address);
+        }
     }
 
     pub fn set_watchpoint(&mut self, range: Range<u64>, kind: WatchKind, is_set: bool) {

@@ -163,7 +163,10 @@ impl Body {
             Body::Exec { text, writes, .. } if writes.is_empty() => out.write_str(text),
             Body::Exec { text, writes, .. } => {
                 write!(out, "{text:<31}")?;
-                writes.iter().try_for_each(|(name, Hex(value))| write!(out, " {name}={value:#x}"))
+                for (name, Hex(value)) in writes {
+                    write!(out, " {name}={value:#x}")?;
+                }
+                Ok(())
             }
             Body::InAsm { instructions } => write!(out, "IN:\n    {}", instructions.join("\n    ")),
             Body::Mem { access, address, variable, size, value } => {
@@ -186,7 +189,10 @@ impl Body {
             }
             Body::Detection { cause, segment, resumed } => {
                 write!(out, "mismatch in segment {segment} ({cause})")?;
-                resumed.iter().try_for_each(|cycle| write!(out, "; rolled back, to go on at cycle {cycle}"))
+                match resumed {
+                    Some(cycle) => write!(out, "; rolled back, to go on at cycle {cycle}"),
+                    None => Ok(()),
+                }
             }
         }
     }

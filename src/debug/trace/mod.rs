@@ -153,7 +153,7 @@ impl Tracer {
             && self.call.as_ref().is_some_and(|call| {
                 call.place.thread == context.thread() && call.place.group == context.place.group
             });
-        let body = (is_result || self.admits(event, context)).then(|| self.body(event, context)).flatten();
+        let body = if is_result || self.admits(event, context) { self.body(event, context) } else { None };
         match (body, &mut self.call) {
             (
                 Some(Body::Syscall { result: given, .. }),
@@ -183,7 +183,9 @@ impl Tracer {
             return self.filter.admits_core(context) || matches!(event, Event::Detection { .. });
         }
         let function = context.pc().and_then(|pc| self.filter.function_at(context, pc));
-        function.into_iter().for_each(|index| self.functions_met[index] = true);
+        if let Some(index) = function {
+            self.functions_met[index] = true;
+        }
         let touched = match *event {
             Event::Access { address, size, .. } => Some(address..=address.saturating_add(size as u64 - 1)),
             Event::Message { line, .. } => Some(line..=line.saturating_add(self.line_size - 1)),

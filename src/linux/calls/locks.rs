@@ -109,7 +109,9 @@ impl Entry<'_> {
             }
         }
         if take || locks[..] != *self.kernel.locks_on(file) {
-            locks.extend(take.then_some(lock));
+            if take {
+                locks.push(lock);
+            }
             require(locks.len() <= LOCK_LIMIT, Errno::ENOLCK)?;
             self.kernel.set_locks(file, locks);
             self.file_mut(fd)?.locked = Some(file);

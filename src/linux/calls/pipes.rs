@@ -107,7 +107,13 @@ impl Entry<'_> {
             let wait = Wait::on([WaitKey::Channel(opening.pipe)], OnSignal::RestartIfAsked);
             return Err(Wait { opening: Some(opening), ..wait }.into());
         }
-        let fd = self.free_descriptor(0).inspect_err(|_| self.kernel.release_file(opening.file))?;
+        let fd = match self.free_descriptor(0) {
+            Ok(fd) => fd,
+            Err(error) => {
+                self.kernel.release_file(opening.file);
+                return Err(error.into());
+            }
+        };
         self.attach(fd, opening.file, flags & O_CLOEXEC != 0);
         Ok(fd as u64)
     }

@@ -183,7 +183,9 @@ impl Entry<'_> {
                     self.kernel.signal_foreground(end.terminal, signal);
                 }
             } else {
-                bytes.into_iter().for_each(|byte| terminal.discipline.print(byte));
+                for byte in bytes {
+                    terminal.discipline.print(byte);
+                }
             }
             self.kernel.notify(WaitKey::Channel(end.terminal));
         }

@@ -59,7 +59,10 @@ pub fn command_line(registers: &Registers, memory: &dyn Peek) -> Vec<u8> {
 /// If a handler returns to `return_address` with `sp`, the general registers and `pc` that it interrupted.
 pub fn interrupted_registers(return_address: u64, sp: u64, memory: &dyn Peek) -> Option<([u64; 32], u64)> {
     let saved = |offset: u64| memory.doubleword(VirtAddr(sp) + offset);
-    let pc = (return_address == TRAMPOLINE.0).then(|| saved(SAVED_PC))??;
+    if return_address != TRAMPOLINE.0 {
+        return None;
+    }
+    let pc = saved(SAVED_PC)?;
     Some((std::array::from_fn(|index| saved(SAVED_REGISTERS + 8 * index as u64).unwrap_or(0)), pc))
 }
 

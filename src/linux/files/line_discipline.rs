@@ -114,7 +114,9 @@ impl LineDiscipline {
         if self.has(ICANON) != was_canonical {
             self.input.extend(self.unfinished_line.drain(..));
             self.lines.clear();
-            self.lines.extend((!was_canonical && !self.input.is_empty()).then_some(self.input.len()));
+            if !was_canonical && !self.input.is_empty() {
+                self.lines.push_back(self.input.len());
+            }
         }
     }
 
@@ -175,7 +177,9 @@ impl LineDiscipline {
     /// Echoes that nobody reads are dropped.
     fn echo_plainly(&mut self, bytes: &[u8]) {
         if self.output.len() < CAPACITY {
-            bytes.iter().for_each(|&byte| self.print(byte));
+            for &byte in bytes {
+                self.print(byte);
+            }
         }
     }
 

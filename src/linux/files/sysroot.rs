@@ -15,7 +15,9 @@ pub fn find(files: &dyn FileSystem, sysroot: &Path, path: &Path, follow: bool) -
     let mut links = 0;
     while let Some(name) = ahead.pop() {
         if name == ".." {
-            _ = found != sysroot && found.pop();
+            if found != sysroot {
+                found.pop();
+            }
             continue;
         }
         found.push(name);

@@ -96,7 +96,9 @@ impl FirstRun {
 
     pub fn change_engine(&mut self, job: &Job, profile: Profile) {
         *self.engine = Engine::new(&job.settings, job.engine, profile);
-        self.cpus.iter_mut().for_each(Cpu::start_untrained);
+        for cpu in &mut self.cpus {
+            cpu.start_untrained();
+        }
     }
 
     pub fn instructions(&self) -> u64 {
@@ -135,13 +137,17 @@ impl FirstRun {
     }
 
     pub fn wait_until(&mut self, cycle: Cycle) {
-        self.cpus.iter_mut().for_each(|cpu| _ = cpu.wait_until(cycle.ticks()));
+        for cpu in &mut self.cpus {
+            _ = cpu.wait_until(cycle.ticks());
+        }
     }
 
     /// Stops every core for `cycles`, from `cycle` or from when its last stall ends.
     pub fn pause(&mut self, cycle: Cycle, cycles: u64) {
         self.wait_until(cycle);
-        self.cpus.iter_mut().for_each(|cpu| cpu.clock += Cycle(cycles).ticks());
+        for cpu in &mut self.cpus {
+            cpu.clock += Cycle(cycles).ticks();
+        }
     }
 
     /// What the cores are, if they go on from `resumed`.

@@ -97,7 +97,9 @@ impl Machine {
     /// Under the replay scheme: if nothing is wrong with `group` that a comparison in progress would
     /// miss, returns how many segments are verified once those comparisons have passed.
     pub fn audit(&mut self, group: Group) -> Option<u64> {
-        (!self.checked.injector.has_latent_errors()).then_some(())?;
+        if self.checked.injector.has_latent_errors() {
+            return None;
+        }
         self.protection.as_mut()?.audit(self.checked.system.chip()?, group)
     }
 

@@ -29,7 +29,9 @@ impl Machine {
             flat.share_pages();
         }
         let mut copy = self.copy()?;
-        copy.checked.system.chip().into_iter().for_each(|chip| chip.stop_tracking());
+        if let Some(chip) = copy.checked.system.chip() {
+            chip.stop_tracking();
+        }
         Some(Snapshot { machine: Mutex::new(copy), now: self.checked.now, horizon })
     }
 

@@ -16,7 +16,9 @@ impl Protection {
         let is_ahead = group == Group::Checked || matches!(self.lane, Lane::Apart(_));
         let mut expected = self.verified_memory.clone();
         if is_ahead {
-            self.unverified.iter().for_each(|segment| segment.recorded.delta.apply(&mut expected));
+            for segment in &self.unverified {
+                segment.recorded.delta.apply(&mut expected);
+            }
         } else if self.unverified.front().is_some_and(|segment| segment.recorded.delta.changes_mappings()) {
             // There is no telling which of the changes the replay-run has made so far.
             return None;

@@ -1,8 +1,39 @@
 //! A protected run: segments, their verdicts, checkpoints, output commit and rollback.
 //!
-//! The verified state is kept apart from both groups. It advances only by what a segment was seen
-//! to do in both, and only then does that segment's output leave. Whatever would end the run, a
-//! crash included, is just the end of a segment until that segment is verified.
+//! # The problem
+//!
+//! A fault may strike either group at any time, and the redundant group finds out only later, since it
+//! runs behind. Until then nothing that the checked group has done can be trusted: neither its output,
+//! nor its memory, nor its exit or crash. Yet it should not have to wait for each comparison.
+//!
+//! # The design
+//!
+//! The first-run is cut into *segments*. Closing one takes a checkpoint of the cores and the kernel, sets
+//! aside the memory that it wrote and the output that it made, and sends its logs to the redundant
+//! group. The first-run goes straight on, while the segment waits in a queue for its *verdict*:
+//!
+//! ```text
+//!                     close_segment                    commit
+//!   the open segment ---------------> unverified ... ----------> the verified state, and the host
+//!          ^                               | detect                      |
+//!          +-------------------------------+------- restored from -------+
+//! ```
+//!
+//! [`Protection::round`] is one round of this: the checked group's turns, a segment's end if it is due,
+//! the redundant group's turns, and then whatever verdicts have come. [`Lane`] hides how the scheme
+//! reaches a verdict, and [`Phase`] says whether the first-run may run meanwhile.
+//!
+//! # Invariants
+//!
+//! - The verified state is kept apart from both groups, and no fault strikes it. It advances only by what
+//!   a segment was seen to do in both, one segment at a time and in order.
+//! - A segment's effects reach the host in `commit` and nowhere else, so a rollback has nothing to undo there.
+//! - Whatever would end the run, a crash included, is just the end of a segment until that is verified.
+//!   So is a system call that needs an answer from the host.
+//! - At most `lead` segments are unverified.
+//! - A rollback drops every unverified segment and restores both groups, since a mismatch does not say
+//!   which was wrong. The clock is not restored: lost time stays lost, and a transient fault does not
+//!   strike again. The run gives up after `retries` rollbacks to one checkpoint.
 
 mod audit;
 mod idle;
@@ -52,6 +83,7 @@ pub struct Totals {
     pub result_log_bytes: u64,
 }
 
+/// What the first-run is doing.
 #[derive(Clone)]
 enum Phase {
     Running,
@@ -162,7 +194,9 @@ impl Protection {
     /// The totals once every segment closed so far is verified.
     pub fn closed_totals(&self, job: &Job) -> Totals {
         let mut totals = self.totals.clone();
-        self.unverified.iter().for_each(|it| totals.add(job, &it.recorded, it.ended - it.started));
+        for segment in &self.unverified {
+            totals.add(job, &segment.recorded, segment.ended - segment.started);
+        }
         totals
     }
 
@@ -172,6 +206,7 @@ impl Protection {
         }
     }
 
+    /// Advances both groups by one round. Returns the ending once that is verified, or recovery has failed.
     pub fn round(
         &mut self,
         job: &Job,
@@ -250,7 +285,9 @@ impl Protection {
                 })
             })?,
         };
-        system.chip().into_iter().for_each(|chip| injector.end_round(chip));
+        if let Some(chip) = system.chip() {
+            injector.end_round(chip);
+        }
         if let Some(halt) = halt {
             let ended = first.last_visit().max(checked.now);
             self.close_segment(job, checked, ended, hooks);
@@ -390,7 +427,9 @@ impl Protection {
         self.rollbacks += 1;
         self.unverified.clear();
         checked.injector.restore_registers();
-        checked.system.chip().into_iter().for_each(|chip| chip.reset(&self.verified_memory));
+        if let Some(chip) = checked.system.chip() {
+            chip.reset(&self.verified_memory);
+        }
         checked.first.restore(&self.verified, resumed);
         self.lane.restore(&self.verified.cpus, &self.verified_memory, resumed);
         self.recorder = checked.start_recorder(job, &mut self.lane);

@@ -127,7 +127,9 @@ impl Meter {
         if self.readings.last().is_some_and(|reading| reading.awaits_replay) {
             let verified = self.verified.len();
             let due = self.readings.iter_mut().filter(|it| it.awaits_replay && it.segments <= verified);
-            due.for_each(|reading| reading.add_replay(machine));
+            for reading in due {
+                reading.add_replay(machine);
+            }
         }
         if self.readings.len() > 2 && !self.readings[1].awaits_replay {
             self.readings.remove(1);

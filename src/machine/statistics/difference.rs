@@ -13,12 +13,12 @@ impl Extent {
     pub(in crate::machine) fn since(&self, earlier: &Extent) -> Extent {
         let mut extent = self.clone();
         subtract!(extent, earlier; instructions);
-        extent
-            .protection
-            .iter_mut()
-            .zip(&earlier.protection)
-            .for_each(|(later, earlier)| later.subtract(earlier));
-        extent.cores.iter_mut().zip(&earlier.cores).for_each(|(later, earlier)| later.subtract(earlier));
+        if let (Some(later), Some(earlier)) = (&mut extent.protection, &earlier.protection) {
+            later.subtract(earlier);
+        }
+        for (later, earlier) in extent.cores.iter_mut().zip(&earlier.cores) {
+            later.subtract(earlier);
+        }
         extent
     }
 }

@@ -142,7 +142,10 @@ exports! {
 
     fn qemu_plugin_vcpu_for_each(id: Id, callback: Option<VcpuCallback>) {
         let vcpus = registry().vcpus.clone();
-        callback.into_iter().for_each(|callback| vcpus.iter().for_each(|&vcpu| callback(id, vcpu)));
+        let Some(callback) = callback else { return };
+        for vcpu in vcpus {
+            callback(id, vcpu);
+        }
     }
 
     fn qemu_plugin_num_vcpus() -> c_int {
@@ -430,6 +433,8 @@ exports! {
 
     fn qemu_plugin_outs(text: *const c_char) {
         // The log remembers a failure, and the run ends for it.
-        registry().log.iter_mut().for_each(|log| _ = log.write_all(&take(text)));
+        if let Some(log) = &mut registry().log {
+            _ = log.write_all(&take(text));
+        }
     }
 }

@@ -144,7 +144,10 @@ fn may_use_memory(install: Install) -> bool {
 pub fn install_all(specs: &[PluginSpec]) -> Result<(), String> {
     // QEMU has GLib loaded, and many plugins count on that. The others do not miss it.
     _ = open(Path::new("libglib-2.0.so.0"), RTLD_LAZY | RTLD_GLOBAL);
-    distinct(specs).iter().try_for_each(install)
+    for spec in &distinct(specs) {
+        install(spec)?;
+    }
+    Ok(())
 }
 
 fn install(plugin @ Plugin { file, arguments }: &Plugin) -> Result<(), String> {

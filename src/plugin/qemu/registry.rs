@@ -162,7 +162,9 @@ pub fn register<C>(id: Id, event: fn(&mut Callbacks) -> &mut Subscribers<C>, cal
 /// Calls each plugin that has a callback for `event`.
 pub fn each_plugin<C: Copy>(event: fn(&Callbacks) -> &Subscribers<C>, mut call: impl FnMut(Id, C)) {
     let subscribers = event(&registry().callbacks).0.clone();
-    subscribers.into_iter().for_each(|(id, callback)| call(id, callback));
+    for (id, callback) in subscribers {
+        call(id, callback);
+    }
 }
 
 /// Removes a plugin's callbacks and tells `done`: at once if nothing has run, or else before the next
@@ -184,7 +186,9 @@ pub fn ask_for_reset(id: Id, stage: Stage, done: Option<PluginCallback>) {
 
 fn reset(id: Id, done: Option<PluginCallback>) {
     registry().callbacks.remove(id);
-    done.into_iter().for_each(|done| done(id));
+    if let Some(done) = done {
+        done(id);
+    }
     if let stage @ Stage::Resetting = &mut registry().plugins[id as usize].stage {
         *stage = Stage::Installed;
     }
@@ -198,13 +202,19 @@ pub fn carry_out_resets() -> bool {
     HAS_RESETS.store(false, Ordering::Relaxed);
     let resets = std::mem::take(&mut registry().resets);
     each_plugin(|callbacks| &callbacks.flush, |id, callback| callback(id));
-    resets.into_iter().for_each(|(id, done)| reset(id, done));
+    for (id, done) in resets {
+        reset(id, done);
+    }
     true
 }
 
 /// Lets the plugins report, unless they have, and puts out what they have printed.
 pub extern "C" fn report() {
     let Subscribers(at_exit) = std::mem::take(&mut registry().callbacks).at_exit;
-    at_exit.into_iter().for_each(|(id, (callback, data))| callback(id, data.0));
-    registry().log.iter_mut().for_each(|log| _ = log.flush());
+    for (id, (callback, data)) in at_exit {
+        callback(id, data.0);
+    }
+    if let Some(log) = &mut registry().log {
+        _ = log.flush();
+    }
 }

@@ -46,7 +46,9 @@ impl Report<'_> {
             self.setting(),
             self.plan.timing_model
         )));
-        self.missing().into_iter().chain(self.regionless()).for_each(|text| page.push(Block::Warning(text)));
+        for text in self.missing().into_iter().chain(self.regionless()) {
+            page.push(Block::Warning(text));
+        }
 
         heading(&mut page, "Beside the paper", HEADLINE);
         page.push(Block::Table(self.headline()));
@@ -72,7 +74,9 @@ impl Report<'_> {
             self.add_tables(&mut page, &[&[total], &parts[..]].concat());
         }
 
-        self.sweeps().for_each(|sweep| self.add_sweep(&mut page, &sweep));
+        for sweep in self.sweeps() {
+            self.add_sweep(&mut page, &sweep);
+        }
 
         if let Some(errors) = self.model_errors() {
             heading(&mut page, "The two core models", MODELS);

@@ -78,18 +78,18 @@ fn uncovered_conflicts(steps: &[Step], script: &Script) -> usize {
         let mut follow = |core: usize, position: u64| {
             let earlier =
                 after[core].get(position as usize).expect("the logs order a step only after earlier ones");
-            known.iter_mut().zip(earlier).for_each(|(known, &earlier)| *known = earlier.max(*known));
+            for (known, &earlier) in known.iter_mut().zip(earlier) {
+                *known = earlier.max(*known);
+            }
         };
         for order in own.orders.iter().filter(|order| order.position == step.position) {
             follow(order.source.index(), order.source_position);
         }
         let span = own.blocks.iter().find(|block| step.position < block.end).unwrap().span;
         for (core, other) in script.cores.iter().enumerate() {
-            other
-                .blocks
-                .iter()
-                .rfind(|block| block.span + 2 <= span)
-                .inspect(|block| follow(core, block.end - 1));
+            if let Some(block) = other.blocks.iter().rfind(|block| block.span + 2 <= span) {
+                follow(core, block.end - 1);
+            }
         }
         known[step.core] = step.position + 1;
         after[step.core].push(known);
@@ -138,8 +138,12 @@ fn neither_half_of_the_log_covers_them_alone() {
     let (steps, logs) = record(TINY_CHIPS[0], 0);
     let mut without_orders = Script::decode(&logs, &new_cores()).unwrap();
     let mut without_periods = without_orders.clone();
-    without_orders.cores.iter_mut().for_each(|core| core.orders.clear());
-    without_periods.cores.iter_mut().flat_map(|core| &mut core.blocks).for_each(|block| block.span = 0);
+    for core in &mut without_orders.cores {
+        core.orders.clear();
+    }
+    for block in without_periods.cores.iter_mut().flat_map(|core| &mut core.blocks) {
+        block.span = 0;
+    }
     assert!(uncovered_conflicts(&steps, &without_orders) > 0);
     assert!(uncovered_conflicts(&steps, &without_periods) > 0);
 }

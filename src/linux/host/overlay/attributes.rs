@@ -37,7 +37,9 @@ impl Overlay {
         let mut names = on_host.map_or(Ok(Vec::new()), |target| self.host.attribute_names(&target))?;
         for (name, value) in self.attributes.get(&file.metadata.id).into_iter().flatten() {
             names.retain(|other| other != name);
-            names.extend(value.is_some().then(|| name.clone()));
+            if value.is_some() {
+                names.push(name.clone());
+            }
         }
         Ok(names)
     }

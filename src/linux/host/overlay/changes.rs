@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Binding, Found, OVERHEAD, Overlay};
+use super::{Binding, Found, Name, OVERHEAD, Overlay};
 use crate::linux::abi::errno::{Errno, require};
 use crate::linux::host::files::*;
 
@@ -37,7 +37,7 @@ impl Overlay {
             Change::Link { ref from, ref to, follow } => {
                 let (file, path) = (self.find(from, follow)?.1, self.vacancy(to)?);
                 require(!file.is_directory(), Errno::EPERM)?;
-                self.bind(path, Some(file.binding()))?;
+                self.bind(path, Name::Bound(file.binding()))?;
                 self.node(file.metadata).metadata.links += 1;
             }
             Change::Rename { ref from, ref to, replace } => self.rename(from, to, replace)?,
@@ -107,12 +107,12 @@ impl Overlay {
         self.check_parent(&path).map(|()| path)
     }
 
-    fn bind(&mut self, path: PathBuf, binding: Option<Binding>) -> Result<(), Errno> {
+    fn bind(&mut self, path: PathBuf, name: Name) -> Result<(), Errno> {
         require(
             self.names.contains_key(&path) || self.charge(OVERHEAD + path.as_os_str().len() as u64),
             Errno::ENOSPC,
         )?;
-        self.names.insert(path, binding);
+        self.names.insert(path, name);
         Ok(())
     }
 
@@ -120,7 +120,7 @@ impl Overlay {
         let path = self.vacancy(path)?;
         require(self.charge(OVERHEAD + contents.len() as u64), Errno::ENOSPC)?;
         let id = self.make_node(mode, contents);
-        self.bind(path, Some(Binding { id, origin: None })).map(|()| id)
+        self.bind(path, Name::Bound(Binding { id, origin: None })).map(|()| id)
     }
 
     fn check_removable(&self, path: &Path, file: &Found, as_directory: bool) -> Result<(), Errno> {
@@ -133,13 +133,13 @@ impl Overlay {
         }
     }
 
-    fn take_names_under(&mut self, directory: &Path) -> Vec<(PathBuf, Option<Binding>)> {
+    fn take_names_under(&mut self, directory: &Path) -> Vec<(PathBuf, Name)> {
         let paths: Vec<_> = self.names_under(directory).map(|(path, _)| path.clone()).collect();
         paths.iter().filter_map(|path| self.names.remove_entry(path)).collect()
     }
 
     fn remove(&mut self, path: PathBuf, file: &Found) -> Result<(), Errno> {
-        self.bind(path, None)?;
+        self.bind(path, Name::Removed)?;
         self.drop_link(file.metadata);
         Ok(())
     }
@@ -185,12 +185,12 @@ impl Overlay {
         if let Some(occupant) = occupant {
             self.remove(to.clone(), &occupant)?;
         }
-        self.bind(to.clone(), Some(file.binding()))?;
+        self.bind(to.clone(), Name::Bound(file.binding()))?;
         self.take_names_under(&to);
-        for (path, binding) in self.take_names_under(&from) {
-            self.names.insert(to.join(path.strip_prefix(&from).unwrap_or(&path)), binding);
+        for (path, name) in self.take_names_under(&from) {
+            self.names.insert(to.join(path.strip_prefix(&from).unwrap_or(&path)), name);
         }
-        self.bind(from, None)
+        self.bind(from, Name::Removed)
     }
 
     fn target_metadata(&self, target: &Target) -> Result<Metadata, Errno> {

@@ -36,6 +36,14 @@ struct Binding {
     origin: Option<PathBuf>,
 }
 
+/// What the guest has made of a name.
+#[derive(Clone, Debug)]
+enum Name {
+    Bound(Binding),
+    /// It hides whatever the host has there.
+    Removed,
+}
+
 /// A file that is new or changed.
 #[derive(Clone, Debug)]
 struct Node {
@@ -73,8 +81,8 @@ impl Found {
 pub struct Overlay {
     host: RealFiles,
     identity: Identity,
-    /// By path with no links in it. `None` hides what the host has there.
-    names: BTreeMap<PathBuf, Option<Binding>>,
+    /// By path with no links in it.
+    names: BTreeMap<PathBuf, Name>,
     nodes: BTreeMap<FileId, Node>,
     attributes: BTreeMap<FileId, ChangedAttributes>,
     files_made: u64,
@@ -151,8 +159,8 @@ impl Overlay {
     fn child(&self, directory: &Found, path: &Path) -> Result<Found, Errno> {
         require(directory.is_directory(), Errno::ENOTDIR)?;
         match self.names.get(path) {
-            Some(Some(binding)) => self.examine(binding.origin.clone(), Some(binding.id)),
-            Some(None) => Err(Errno::ENOENT),
+            Some(Name::Bound(binding)) => self.examine(binding.origin.clone(), Some(binding.id)),
+            Some(Name::Removed) => Err(Errno::ENOENT),
             None => self.examine(
                 directory.origin.as_ref().zip(path.file_name()).map(|(origin, name)| origin.join(name)),
                 None,
@@ -218,7 +226,7 @@ impl Overlay {
         }
     }
 
-    fn names_under(&self, directory: &Path) -> impl Iterator<Item = (&PathBuf, &Option<Binding>)> {
+    fn names_under(&self, directory: &Path) -> impl Iterator<Item = (&PathBuf, &Name)> {
         let later = self.names.range::<Path, _>((Bound::Excluded(directory), Bound::Unbounded));
         later.take_while(move |(path, _)| path.starts_with(directory))
     }

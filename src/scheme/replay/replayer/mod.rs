@@ -1,8 +1,40 @@
 //! The replay-run: the redundant group, driven by the logs and nothing else.
 //!
-//! Before a step, a core passes up to three gates: the grant for its block, its execution orders,
-//! and its turn in the kernel. A core that cannot pass one has its pause bit set. Each gate opens at
-//! a time on another core's clock, and the waiting core moves its own clock up to that.
+//! # The problem
+//!
+//! Threads race, so a second run of a correct program may compute other values, and comparing it with the
+//! first would raise false alarms. The redundant group must give every load the value that it had in the
+//! first-run. It is not told those values, or a fault in the checked group's caches would be copied
+//! and never seen. It is told only enough to put conflicting accesses in the same order.
+//!
+//! # The design
+//!
+//! A core's *position* counts its steps, and its *block* is the steps that it made in one sampling span.
+//! The logs are decoded into a [`Script`], which says at which positions each core must wait or compare.
+//! Before a step, a core passes up to three *gates*:
+//!
+//! | Gate | Opens when | So it orders |
+//! |---|---|---|
+//! | Grant | every core has finished its blocks up to two spans before this one | accesses that were far apart in time |
+//! | Execution order | another core has completed the step that the log names | conflicts in the same or adjacent spans |
+//! | Kernel | the visit before this one, on any core, is over | all visits to the kernel |
+//!
+//! A core that cannot pass one is paused, and tries again once another has moved. Each gate opens at a
+//! time on another core's clock, and the waiting core moves its own clock up to that. From one such
+//! position to the next, a core runs at the engine's full speed.
+//!
+//! There is no kernel here: `visit` repeats what the input log says that it did.
+//!
+//! # Invariants
+//!
+//! - The gates only ask for orders that held in the first-run, so without a fault some core can always
+//!   move. If none can, the watchdog reports a mismatch.
+//! - A core never runs past `clear_until`, so no gate is missed and each checksum is taken at the same
+//!   position as in the first-run.
+//! - A segment is verified only if every checksum and every visit matched, and the registers and written
+//!   memory match at its end.
+//! - A fault may have struck the logs too. Whatever they hold leads to a [`Mismatch`] or a verified
+//!   segment, and never to a panic.
 
 mod gates;
 mod visit;
@@ -353,7 +385,9 @@ impl Replayer {
             return Err(Mismatch { cause: Cause::Boundary, cycle, place: None });
         }
         let resumed = cycle + self.settings.checkpoint_cost(written.written_bytes());
-        self.cpus.iter_mut().for_each(|cpu| cpu.clock = resumed.ticks());
+        for cpu in &mut self.cpus {
+            cpu.clock = resumed.ticks();
+        }
         Ok(cycle)
     }
 

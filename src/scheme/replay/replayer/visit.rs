@@ -8,6 +8,13 @@ use crate::protect::digest::{self, register_words, registers_from};
 use crate::protect::{Cause, Effect, GroupMemory, KernelWork, Mismatch, View};
 use crate::units::{CoreId, FIRST_PROCESS};
 
+/// The kernel would not have found what it found in the first-run.
+struct Diverged;
+
+fn require(is_as_logged: bool) -> Result<(), Diverged> {
+    if is_as_logged { Ok(()) } else { Err(Diverged) }
+}
+
 impl Replayer {
     pub(super) fn visit_kernel(
         &mut self,
@@ -19,17 +26,21 @@ impl Replayer {
         let cpu = &self.cpus[core.index()];
         hooks.notice(&Notice::EntersKernel { cpu, trap, memory: &View(memory, cpu.space) });
         memory.enter_kernel(&mut self.engine, &mut self.cpus[core.index()], trap, hooks);
-        self.repeat_visit(core, trap, memory).ok_or_else(|| self.mismatch(Cause::SystemCall, core))?;
+        self.repeat_visit(core, trap, memory).map_err(|Diverged| self.mismatch(Cause::SystemCall, core))?;
         let cpu = &self.cpus[core.index()];
         hooks.notice(&Notice::LeavesKernel { cpu, memory: &View(memory, cpu.space) });
         Ok(())
     }
 
-    /// `None` if the kernel would not have found what it found in the first-run.
-    fn repeat_visit(&mut self, core: CoreId, trap: Option<Trap>, memory: &mut dyn GroupMemory) -> Option<()> {
+    fn repeat_visit(
+        &mut self,
+        core: CoreId,
+        trap: Option<Trap>,
+        memory: &mut dyn GroupMemory,
+    ) -> Result<(), Diverged> {
         let cpu = &mut self.cpus[core.index()];
-        let visit = self.lanes[core.index()].script.visits.pop_front()?;
-        (visit.position == cpu.position && visit.digest == digest::of_core(cpu, trap)).then_some(())?;
+        let visit = self.lanes[core.index()].script.visits.pop_front().ok_or(Diverged)?;
+        require(visit.position == cpu.position && visit.digest == digest::of_core(cpu, trap))?;
 
         // A damaged log must not have more read than the kernel can take at once.
         let longest_read = self.settings.memory_limit.max(self.settings.held_output_limit);
@@ -38,21 +49,18 @@ impl Replayer {
         for effect in visit.effects {
             match effect {
                 Effect::Read { stream, address, length, digest } => {
-                    (length <= longest_read && memory.backing().allows(space, address, length, Access::Load))
-                        .then_some(())?;
+                    require(length <= longest_read)?;
+                    require(memory.backing().allows(space, address, length, Access::Load))?;
                     work.copied += length;
                     let mut bytes = vec![0; length as usize];
                     memory.read(cpu, space, address, &mut bytes);
-                    (digest::of_bytes(&bytes) == digest).then_some(())?;
+                    require(digest::of_bytes(&bytes) == digest)?;
                     if let Some((output, stream)) = self.output.as_mut().zip(stream) {
                         output.push((stream, bytes));
                     }
                 }
                 Effect::Write { address, bytes } => {
-                    memory
-                        .backing()
-                        .allows(space, address, bytes.len() as u64, Access::Store)
-                        .then_some(())?;
+                    require(memory.backing().allows(space, address, bytes.len() as u64, Access::Store))?;
                     work.copied += bytes.len() as u64;
                     memory.write(cpu, space, address, &bytes);
                 }
@@ -69,6 +77,6 @@ impl Replayer {
             self.first_space = cpu.space;
         }
         work.charge(cpu, &self.settings);
-        Some(())
+        Ok(())
     }
 }
