@@ -27,7 +27,7 @@ pub struct RegisterTrace {
 impl RegisterTrace {
     fn admits(&self, context: &Context<'_>, pc: u64) -> bool {
         let filter = &self.filter;
-        let is_selected = || filter.overlaps(&(pc..=pc)) || filter.function_at(context, pc).is_some();
+        let is_selected = || filter.overlaps(&(pc..=pc)) || !filter.functions_at(context, pc).is_empty();
         filter.cycles.contains(&context.cycle()) && (!filter.selects_code() || is_selected())
     }
 

@@ -28,12 +28,12 @@ pub use abi::syscall::Syscall;
 pub use calls::{PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE};
 pub use debug::strace::{describe_call, describe_result};
 pub use debug::traces::{
-    area_name, auxiliary_vector, command_line, entered_handler, handled_signal, interrupted_registers,
-    signal_of_trap,
+    auxiliary_vector, command_line, entered_handler, handled_signal, interrupted_registers, signal_of_trap,
 };
 pub use host::{Captured, Effects, Host, HostError};
 pub use kernel::{Kernel, Parameters, Status, ThreadView};
 pub use loader::{Launch, LoadError};
 pub use port::{BadAddress, Port, Stream};
+pub use pseudo_files::maps::{Mapped, maps_line};
 pub use signal::Signal;
 pub use tasks::exit::{Crash, Termination};

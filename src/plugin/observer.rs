@@ -234,6 +234,16 @@ impl Context<'_> {
         self.names.covering(VirtAddr(address), self.memory?)
     }
 
+    /// Calls `visit` with each name of the symbol that covers `address`.
+    pub(crate) fn visit_aliases(&self, address: u64, mut visit: impl FnMut(&str)) {
+        let Some(memory) = self.memory else { return };
+        for alias in
+            self.names.file_at(VirtAddr(address), memory).aliases(VirtAddr(address), memory.mappings())
+        {
+            visit(alias);
+        }
+    }
+
     /// Copies guest memory as the group's caches hold it. Returns false if the guest could not load it.
     pub fn read(&self, address: u64, bytes: &mut [u8]) -> bool {
         self.memory.is_some_and(|memory| memory.try_look(VirtAddr(address), bytes))

@@ -148,11 +148,25 @@ impl Symbols {
         (symbol.extent == (offset..offset) && symbol.outer.is_some()).then_some(&symbol.name)
     }
 
+    /// Every name of the symbol that covers `address`.
+    pub fn aliases(&self, address: VirtAddr, mappings: &Mappings) -> impl Iterator<Item = &str> {
+        let up_to_it =
+            self.index_covering(address, mappings).map_or(&[][..], |(index, _)| &self.symbols()[..=index]);
+        let start = up_to_it.last().map(|symbol| symbol.extent.start);
+        let aliases = up_to_it.iter().rev().take_while(move |symbol| Some(symbol.extent.start) == start);
+        aliases.map(|symbol| &*symbol.name)
+    }
+
     /// The symbol that covers `address`, and how far into it that is.
     pub fn covering(&self, address: VirtAddr, mappings: &Mappings) -> Option<(&Arc<str>, u64)> {
+        let (index, offset) = self.index_covering(address, mappings)?;
+        Some((&self.symbols()[index].name, offset))
+    }
+
+    fn index_covering(&self, address: VirtAddr, mappings: &Mappings) -> Option<(usize, u64)> {
         let (offset, symbols) = (address.0.checked_sub(self.base(mappings)?.0)?, self.symbols());
         let after = symbols.partition_point(|symbol| symbol.extent.start <= offset);
-        let symbol = &symbols[innermost(&symbols[..after], offset)?];
-        Some((&symbol.name, offset - symbol.extent.start))
+        let index = innermost(&symbols[..after], offset)?;
+        Some((index, offset - symbols[index].extent.start))
     }
 }

@@ -63,3 +63,12 @@ fn a_filtered_trace_is_the_same() {
         assert!(trace.lines().filter(|line| line.contains(" store ")).count() == 300, "{trace}");
     }
 }
+
+#[test]
+fn a_function_is_traced_by_any_of_its_names() {
+    let trace =
+        |names| messages(&format!("-d exec --trace-function {names}"), &guest("tests/process/proc_self_exe"));
+    assert!(trace("puts").lines().count() > 10);
+    assert_eq!(trace("_IO_puts"), trace("puts"));
+    assert_eq!(trace("_IO_puts,puts"), trace("puts"));
+}

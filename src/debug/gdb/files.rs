@@ -11,7 +11,7 @@ use super::connection::{from_hex, number, numbers, part};
 use super::inferior::Process;
 use super::stop::{Refusal, Reply, Stop};
 use crate::cpu::Peek;
-use crate::linux::area_name;
+use crate::linux::{Mapped, maps_line};
 use crate::memory::{Mapping, Mappings, Permissions};
 use crate::symbols::Symbols;
 
@@ -36,22 +36,18 @@ fn mapped_file(path: &Path, process: &Process, memory: &dyn Peek) -> Option<Arc<
     files.max_by_key(|file| file.path().iter().rev().zip(path.iter().rev()).take_while(is_shared).count())
 }
 
-fn maps_line(mapping: &Mapping, all: &Mappings, process: &Process) -> String {
-    let Mapping { start, end, permissions, source, window } = mapping;
-    let flag = |(bit, letter)| if permissions.bits() & bit != 0 { letter } else { '-' };
-    let flags: String = [(1, 'r'), (2, 'w'), (4, 'x')].into_iter().map(flag).collect();
-    let sharing = if window.is_some_and(|window| window.is_shared) { 's' } else { 'p' };
-    let (offset, inode, name) = match source {
+fn describe_mapping(mapping: &Mapping, all: &Mappings, process: &Process) -> String {
+    let mapped = match &mapping.source {
         Some(source) => {
             // `gcore` takes a mapping with no inode to have no file.
             let is_same =
                 |other: &Mapping| other.source.as_ref().is_some_and(|other| other.path == source.path);
-            (source.offset, 1 + all.iter().position(is_same).unwrap_or(0), source.path.to_string_lossy())
+            Mapped::File { path: &source.path, inode: 1 + all.iter().position(is_same).unwrap_or(0) }
         }
-        None if (start.0 + 1..=end.0).contains(&process.heap_end) => (0, 0, "[heap]".into()),
-        None => (0, 0, area_name(mapping).unwrap_or_default().into()),
+        None if (mapping.start.0 + 1..=mapping.end.0).contains(&process.heap_end) => Mapped::Heap,
+        None => Mapped::Other,
     };
-    format!("{:08x}-{:08x} {flags}{sharing} {offset:08x} 00:00 {inode} {name}\n", start.0, end.0)
+    maps_line(mapping, mapped)
 }
 
 /// The fields of `smaps` by which `gcore` leaves out code and reserved addresses.
@@ -128,7 +124,7 @@ impl Stop<'_, '_> {
             "maps" | "smaps" => self.look_at(id, |memory| {
                 let mut text = String::new();
                 for mapping in memory.mappings().iter() {
-                    text += &maps_line(mapping, memory.mappings(), process);
+                    text += &describe_mapping(mapping, memory.mappings(), process);
                     if name == "smaps" {
                         text += &smaps_fields(mapping);
                     }

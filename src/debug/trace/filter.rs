@@ -80,16 +80,18 @@ impl Filter {
         self.addresses.iter().any(|listed| listed.start() <= range.end() && range.start() <= listed.end())
     }
 
-    /// The index of the listed function that the instruction at `pc` is in.
-    pub fn function_at(&self, context: &Context<'_>, pc: u64) -> Option<usize> {
-        if self.functions.is_empty() {
-            return None;
+    /// The indices of the listed functions that the instruction at `pc` is in, by any of their names.
+    pub fn functions_at(&self, context: &Context<'_>, pc: u64) -> Vec<usize> {
+        let mut found = Vec::new();
+        if !self.functions.is_empty() {
+            context.visit_aliases(pc, |symbol| {
+                // The compiler's copies of `f` are `f.part.0` and the like, and C++ adds the parameters.
+                let readable = demangle(symbol);
+                let plain = readable.split(['.', '(']).next();
+                found.extend(self.functions.iter().position(|name| name == symbol || Some(&**name) == plain));
+            });
         }
-        let (symbol, _) = context.symbol(pc)?;
-        // The compiler's copies of `f` are `f.part.0` and the like, and C++ adds the parameters.
-        let readable = demangle(&symbol);
-        let plain = readable.split(['.', '(']).next();
-        self.functions.iter().position(|name| **name == *symbol || Some(&**name) == plain)
+        found
     }
 }
 

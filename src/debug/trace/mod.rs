@@ -182,8 +182,8 @@ impl Tracer {
         } else if category == Category::Sched {
             return self.filter.admits_core(context) || matches!(event, Event::Detection { .. });
         }
-        let function = context.pc().and_then(|pc| self.filter.function_at(context, pc));
-        if let Some(index) = function {
+        let functions = context.pc().map_or(Vec::new(), |pc| self.filter.functions_at(context, pc));
+        for &index in &functions {
             self.functions_met[index] = true;
         }
         let touched = match *event {
@@ -192,7 +192,7 @@ impl Tracer {
             _ => None,
         };
         let instruction = context.pc().map(|pc| pc..=pc);
-        function.is_some()
+        !functions.is_empty()
             || !self.filter.selects_code()
             || instruction.iter().chain(&touched).any(|range| self.filter.overlaps(range))
     }
@@ -297,7 +297,7 @@ impl Tool for Tracer {
     fn probe(&mut self, words: &[u32], context: &Context<'_>, probes: &mut BlockProbes) {
         let Some(first) = context.pc() else { return };
         let code = first..=first + 4 * words.len() as u64 - 1;
-        let mut functions = code.clone().step_by(4).filter_map(|pc| self.filter.function_at(context, pc));
+        let mut functions = code.clone().step_by(4).flat_map(|pc| self.filter.functions_at(context, pc));
         probes.is_interpreted |= self.categories.show_instructions()
             && (self.filter.overlaps(&code) || functions.next().is_some());
     }

@@ -5,9 +5,8 @@ use reptfd_isa::gpr::{A0, RA, SP, T9};
 use reptfd_isa::{Registers, Trap};
 
 use crate::cpu::{Peek, RawSignal};
-use crate::linux::loader::{STACK_TOP, TRAMPOLINE};
+use crate::linux::loader::TRAMPOLINE;
 use crate::linux::signal::{CONTEXT, SAVED_PC, SAVED_REGISTERS, Signal, SignalInfo};
-use crate::memory::Mapping;
 use crate::units::VirtAddr;
 
 /// The signal whose handler a thread with these registers is about to start.
@@ -29,15 +28,6 @@ pub fn signal_of_trap(trap: Trap, registers: &Registers, memory: &dyn Peek) -> O
         return None;
     }
     SignalInfo::of_trap(trap, registers, memory.mappings()).map(SignalInfo::to_raw)
-}
-
-/// What `/proc` calls a mapping that the loader made from no file.
-pub fn area_name(mapping: &Mapping) -> Option<&'static str> {
-    match mapping {
-        Mapping { end: STACK_TOP, .. } => Some("[stack]"),
-        Mapping { start: TRAMPOLINE, .. } => Some("[sigpage]"),
-        _ => None,
-    }
 }
 
 /// The arguments of a process that has not yet run, each with its zero byte.

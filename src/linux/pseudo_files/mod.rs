@@ -2,6 +2,7 @@
 //!
 //! All of `/proc` and `/sys` is generated: what is missing here does not exist, whatever the host has.
 
+pub mod maps;
 mod process;
 mod sysfs;
 mod system;

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
+use super::maps::{Mapped, maps_line};
 use super::system::MOUNTS;
 use super::{PseudoFile, core_list, directory, text};
 use crate::linux::abi::errno::Errno;
 use crate::linux::entry::Entry;
 use crate::linux::files::descriptors::{Fd, Object};
-use crate::linux::loader::{STACK_TOP, TRAMPOLINE};
 use crate::linux::tasks::ids::{Channel, Pid, Tid};
 use crate::linux::tasks::process::{Family, Life, Process};
 use crate::memory::Mapping;
@@ -147,21 +147,12 @@ impl Entry<'_> {
     }
 
     fn describe_mapping(&self, process: &Process, mapping: &Mapping) -> String {
-        let flag = |(bit, letter)| if mapping.permissions.bits() & bit != 0 { letter } else { '-' };
-        let permissions: String = [(1, 'r'), (2, 'w'), (4, 'x')].into_iter().map(flag).collect();
-        let sharing = if mapping.window.as_ref().is_some_and(|window| window.is_shared) { 's' } else { 'p' };
         let heap = process.program.heap_start..self.kernel.spaces[process.space].heap_end;
-        let (offset, name) = match &mapping.source {
-            Some(source) => (source.offset, self.kernel.aliases.shown(&source.path).display().to_string()),
-            None if mapping.end == STACK_TOP => (0, "[stack]".into()),
-            None if mapping.start == TRAMPOLINE => (0, "[sigpage]".into()),
-            None if mapping.start < heap.end && heap.start < mapping.end => (0, "[heap]".into()),
-            None => (0, "".into()),
+        let mapped = match &mapping.source {
+            Some(source) => Mapped::File { path: &self.kernel.aliases.shown(&source.path), inode: 0 },
+            None if mapping.start < heap.end && heap.start < mapping.end => Mapped::Heap,
+            None => Mapped::Other,
         };
-        let line = format!(
-            "{:08x}-{:08x} {permissions}{sharing} {offset:08x} 00:00 0 ",
-            mapping.start.0, mapping.end.0
-        );
-        if name.is_empty() { line + "\n" } else { format!("{line:73}{name}\n") }
+        maps_line(mapping, mapped)
     }
 }
