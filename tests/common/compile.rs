@@ -12,7 +12,8 @@ use super::{require, succeed};
 
 const DEFAULT_FLAGS: [&str; 6] = ["-O2", "-pthread", "-Wall", "-Wextra", "-Werror", "-D_GNU_SOURCE"];
 
-/// A guest's path is its `argv[0]`, whose length moves its timing. That must not depend on where the checkout is.
+/// Tests name a guest by its full path, which becomes its `argv[0]`. The length of that moves its timing,
+/// which must not depend on where the checkout is.
 const FOLDER_LENGTH: usize = 160;
 
 /// Not a compiler flag: it only takes `-static` away.

@@ -9,7 +9,8 @@ const RIGHT: &str = "12 11 22 33\n";
 
 /// While the guest waits.
 fn struck(options: &str, fault: &str) -> Run {
-    run(&format!("{options} --inject cycle=100000,group=checked,{fault}"), &guest("schemes/coded"), "")
+    let moment = if fault.starts_with("site=gpr") { "addr=waiting,hit=50000" } else { "cycle=100000" };
+    run(&format!("{options} --inject {moment},group=checked,{fault}"), &guest("schemes/coded"), "")
 }
 
 /// The errors corrected, refetched, reported and retransmitted.

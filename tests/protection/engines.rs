@@ -100,7 +100,7 @@ fn faults_land_and_end_the_same() {
 
 #[test]
 fn the_timing_of_two_host_threads_changes_nothing() {
-    let faults = "--inject site=gpr,cycle=200000,group=redundant,reg=sp --inject site=noc-drop,cycle=400000,group=checked";
+    let faults = "--inject site=gpr,function=work,hit=2,group=redundant,reg=sp --inject site=noc-drop,cycle=400000,group=checked";
     let options = format!("--set uncore.shared=false --set segment=8192 {faults}");
     let once =
         |watched| everything_but_speed(run(&format!("{options} {watched}"), &guest("workloads/nbody"), ""));

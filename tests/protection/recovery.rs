@@ -8,7 +8,10 @@ use crate::{Run, command, launch, run};
 
 const SEGMENT: u64 = 16384;
 
-/// A cycle some way into the guest's `quiet_time`, found with a fault in a register that nothing uses.
+/// Aims a fault in a core some way into the guest's `quiet_time`.
+const IN_QUIET_LOOP: &str = "addr=quiet_loop,hit=50000";
+
+/// For the other sites, a cycle some way into the guest's `quiet_time`, found with a fault in a register that nothing uses.
 fn in_quiet_time(name: &str) -> u64 {
     let probe = run("--scheme none --inject site=gpr,cycle=0,function=quiet_time,reg=k0", &guest(name), "");
     probe.stats["faults"][0]["cycle"].as_u64().expect("the guest has a quiet time") + 3 * SEGMENT
@@ -36,8 +39,7 @@ fn recovers(name: &str, options: &str, faults: &[String]) -> Run {
 
 #[test]
 fn an_unread_register_does_not_reach_a_checkpoint() {
-    let run =
-        recovers("faults/latent", "", &[format!("site=gpr,reg=s0,cycle={}", in_quiet_time("faults/latent"))]);
+    let run = recovers("faults/latent", "", &[format!("site=gpr,reg=s0,{IN_QUIET_LOOP}")]);
     assert_eq!((run.count("rollbacks"), &run.detection(0)["cause"]), (1, &"boundary".into()));
 }
 
@@ -75,9 +77,8 @@ fn a_flip_in_the_last_instructions_does_not_change_the_exit_status() {
 
 #[test]
 fn a_crash_or_an_endless_loop_in_either_group_is_undone() {
-    let cycle = in_quiet_time("faults/latent");
     for fault in ["site=pc,bit=36", "site=gpr,reg=a0,bit=60"] {
-        let run = recovers("faults/latent", "", &[format!("{fault},cycle={cycle}")]);
+        let run = recovers("faults/latent", "", &[format!("{fault},{IN_QUIET_LOOP}")]);
         assert_eq!(run.count("rollbacks"), 1, "{}", run.stderr);
     }
 }
@@ -143,10 +144,9 @@ fn a_sleep_that_a_fault_made_long_is_undone_before_it_is_slept() {
 
 #[test]
 fn a_second_fault_during_re_execution_is_undone_too() {
-    let fault = |cycle| format!("site=gpr,reg=s0,cycle={cycle}");
-    let first = fault(in_quiet_time("faults/latent"));
+    let first = format!("site=gpr,reg=s0,{IN_QUIET_LOOP}");
     let once = recovers("faults/latent", "", std::slice::from_ref(&first));
-    let second = fault(once.detection(0)["cycle"].as_u64().unwrap() + 12_000);
+    let second = format!("site=gpr,reg=s0,cycle={}", once.detection(0)["cycle"].as_u64().unwrap() + 12_000);
     let twice = recovers("faults/latent", "", &[first, second]);
     assert_eq!(
         (twice.count("rollbacks"), &twice.detection(1)["segment"]),
@@ -165,8 +165,9 @@ fn a_segment_that_keeps_failing_stops_the_run_with_its_output_withheld() {
 #[test]
 fn piped_input_and_an_appended_file_survive_rollbacks_byte_for_byte() {
     let input: String = (0..3000).map(|number| format!("{number}\n")).collect();
-    let faults: String =
-        (1..=6).map(|n| format!(" --inject site=gpr,reg=sp,bit=8,cycle={}", n * 70_000)).collect();
+    let faults: String = (1..=6)
+        .map(|n| format!(" --inject site=gpr,reg=sp,bit=8,function=quiet_time,hit={}", 20 * n))
+        .collect();
     let folder = scratch();
     std::fs::write(folder.path().join("log"), "earlier\n").unwrap();
     let options = format!("--set segment={SEGMENT} {faults}");
@@ -222,9 +223,9 @@ fn checkpoints_and_rollbacks_cost_what_the_settings_say() {
     // Most segments write nothing, and so copy nothing.
     assert!(usual.count("checkpointed_bytes") < 64 << 10);
 
-    let fault = "--inject site=gpr,reg=s0,function=quiet_time,cycle=100000";
+    let fault = format!("--inject site=gpr,reg=s0,{IN_QUIET_LOOP}");
     let extra = cycles(&format!("{fault} --set rollback.cycles=510000")).count("cycles")
-        - cycles(fault).count("cycles");
+        - cycles(&fault).count("cycles");
     assert!((495_000..505_000).contains(&extra), "{extra}");
 }
 

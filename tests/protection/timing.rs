@@ -103,9 +103,10 @@ fn a_recording_made_under_one_model_replays_under_the_other() {
 fn the_pipeline_recovers_from_a_flip_and_from_a_lost_message() {
     let options = format!("{SMALL_CHIP} {}", MODELS[1]);
     let clean = run(&options, &guest("workloads/fft"), "4 10");
-    for fault in ["site=gpr,core=0,reg=sp,bit=20", "site=noc-drop,message=request"] {
-        let struck =
-            run(&format!("{options} --inject {fault},cycle=150000"), &guest("workloads/fft"), "4 10");
+    for fault in
+        ["site=gpr,core=0,function=work,hit=1,reg=sp,bit=20", "site=noc-drop,message=request,cycle=150000"]
+    {
+        let struck = run(&format!("{options} --inject {fault}"), &guest("workloads/fft"), "4 10");
         assert_eq!((struck.result(), struck.count("rollbacks")), (clean.result(), 1), "{}", struck.stderr);
     }
 }
