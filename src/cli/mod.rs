@@ -91,7 +91,7 @@ pub fn main() -> ExitCode {
 
 fn carry_out(CommandLine { arguments, variables }: CommandLine, typed: &[OsString]) -> ExitCode {
     let hint = |status| {
-        for line in hints::for_failed(typed, &Cli::command()) {
+        if let Some(line) = hints::for_failed(typed, &Cli::command()) {
             say(line);
         }
         if status == OWN_FAILURE && !variables.is_empty() {

@@ -201,7 +201,7 @@ fn run(
     let mut ending = None;
     loop {
         if let Some(explainer) = &mut explainer {
-            for line in explainer.keep_up(machine)? {
+            if let Some(line) = explainer.keep_up(machine)? {
                 say(line);
             }
         }

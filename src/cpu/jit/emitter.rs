@@ -37,7 +37,7 @@
 
 use std::mem::offset_of;
 
-use iced_x86::Register::{self, EAX, R8, R9, R10, R11, R12, R13D, RAX, RDI, RDX, RSI, RSP, XMM4};
+use iced_x86::Register::{self, EAX, R8, R9, R10, R11, R12, RAX, RDI, RDX, RSI, RSP, XMM4};
 use reptfd_isa::{Access, Instruction, RegisterSet};
 
 use super::assembler::{Arithmetic, Assembler, Condition, Label, Operand, at, dword, emit, indexed};
@@ -53,7 +53,6 @@ use crate::cpu::interpreter::Rules;
 use crate::cpu::interval::{TranslatedAccess, layout};
 use crate::cpu::watching::probes_of;
 use crate::cpu::{BlockProbes, Cpu, HitTable};
-use crate::settings::ChecksumKind;
 
 /// What the code is translated for.
 pub struct Target<'a> {
@@ -424,60 +423,5 @@ impl<'a> Emitter<'a> {
     /// The host register that caches guest register `number`, as numbered in a `RegisterSet`.
     pub fn host(&self, number: usize) -> Option<Register> {
         Some(self.hosts[number]).filter(|&host| host != Register::None)
-    }
-
-    pub fn gpr(&self, number: usize) -> Operand {
-        self.host(number).map_or(home(number), Operand::Register)
-    }
-
-    /// The guest register in a host register: its own, or else `scratch`.
-    pub fn gpr_in(&mut self, number: usize, scratch: Register) -> Register {
-        self.host(number).unwrap_or_else(|| {
-            self.a.load(scratch, home(number));
-            scratch
-        })
-    }
-
-    /// Where to compute a value for guest register `number`.
-    pub fn result_register(&self, number: usize) -> Register {
-        self.host(number).unwrap_or(RAX)
-    }
-
-    pub fn set_gpr(&mut self, number: usize, value: Register) {
-        if number == 0 {
-            return;
-        }
-        if let Some(host) = self.host(number) {
-            self.a.load(host, value);
-        }
-        self.set_home(number, value);
-    }
-
-    /// Writes a result to a guest register in memory, and folds it.
-    pub fn set_home(&mut self, number: usize, value: Register) {
-        emit!(self.a, Mov_rm64_r64, home(number), value);
-        self.fold_value(value);
-    }
-
-    pub fn has_checksum(&self) -> bool {
-        self.target.rules.checksum.is_some()
-    }
-
-    pub fn fold_value(&mut self, value: Register) {
-        match self.target.rules.checksum {
-            Some(ChecksumKind::Crc32c) => emit!(self.a, Crc32_r64_rm64, CHECKSUM, value),
-            Some(ChecksumKind::Xor32) => emit!(self.a, Xor_r32_rm32, R13D, dword(value)),
-            None => {}
-        }
-    }
-
-    pub fn folds_addresses(&self) -> bool {
-        self.target.rules.checksum == Some(ChecksumKind::Crc32c)
-    }
-
-    pub fn fold_address(&mut self, address: Register) {
-        if self.folds_addresses() {
-            self.fold_value(address);
-        }
     }
 }

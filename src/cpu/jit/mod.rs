@@ -17,6 +17,7 @@ mod crossing;
 mod emitter;
 mod float;
 mod integer;
+mod operands;
 mod probes;
 mod region;
 mod runtime;
