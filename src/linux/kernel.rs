@@ -8,22 +8,23 @@ use rand_chacha::rand_core::{RngCore, SeedableRng};
 use reptfd_isa::gpr::V0;
 use reptfd_isa::{Registers, Trap};
 
-use super::clock::{Clock, Frequency, TICK};
-use super::descriptors::Descriptors;
+use super::abi::syscall::Syscall;
 use super::entry::Entry;
-use super::exit::FirstEnd;
-use super::held::Held;
+use super::files::aliases::Aliases;
+use super::files::descriptors::Descriptors;
+use super::files::held::Held;
+use super::files::input::InputWatch;
+use super::files::sockets::Sockets;
 use super::host::Timestamp;
-use super::ids::{FIRST_PID, FutexKey, Pid, Tid, WaitKey};
-use super::input::InputWatch;
 use super::loader::{Image, Launch, Loader};
 use super::memory::{AddressSpace, Objects, Spaces};
-use super::process::{Life, Processes, Program, Surroundings};
-use super::scheduler::Scheduler;
-use super::sockets::Sockets;
-use super::syscall::Syscall;
-use super::thread::{Thread, name_after};
-use super::timers::Timers;
+use super::tasks::exit::FirstEnd;
+use super::tasks::ids::{FIRST_PID, FutexKey, Pid, Tid, WaitKey};
+use super::tasks::process::{Life, Processes, Program, Surroundings};
+use super::tasks::scheduler::Scheduler;
+use super::tasks::thread::{Thread, name_after};
+use super::time::clock::{Clock, Frequency, TICK};
+use super::time::timers::Timers;
 use super::{Effects, Hardware, Host, LoadError, Port, Termination};
 use crate::units::{CoreId, Cycle, SpaceId};
 
@@ -85,6 +86,7 @@ pub struct Kernel {
     pub(super) timers: Timers,
     pub(super) descriptors: Descriptors,
     pub(super) sockets: Sockets,
+    pub(super) aliases: Arc<Aliases>,
     /// The terminal's foreground process group.
     pub(super) foreground: Pid,
     pub(super) held: Held,
@@ -124,7 +126,15 @@ impl Kernel {
         };
         scheduler.spawn(FIRST_PID, thread);
         let (descriptors, table) = Descriptors::inherited(host);
-        let surroundings = Surroundings { directory: host.directory().into(), umask: host.identity().umask };
+        let surroundings = Surroundings {
+            directory: host.directory().into(),
+            knows_real_path: false,
+            umask: host.identity().umask,
+        };
+        let aliases = match host.is_isolated() {
+            true => Aliases::new(&program.path, host.directory(), program.sysroot.as_deref()),
+            false => Aliases::default(),
+        };
         let mut kernel = Kernel {
             frequency: Frequency::new(parameters.frequency),
             uid: host.identity().uid,
@@ -135,6 +145,7 @@ impl Kernel {
             timers: Timers::default(),
             descriptors,
             sockets: Sockets::default(),
+            aliases: Arc::new(aliases),
             foreground: FIRST_PID,
             held,
             input: InputWatch::default(),

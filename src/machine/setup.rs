@@ -4,10 +4,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::fast_forward::Forwarded;
-use super::first_run::FirstRun;
-use super::intervals::Intervals;
+use super::checked::first_run::FirstRun;
 use super::protection::Protection;
+use super::region::fast_forward::Forwarded;
+use super::statistics::intervals::Intervals;
 use super::{Checked, Error, Job, Machine, Mode, Outside, System};
 use crate::chip::Chip;
 use crate::cpu::{FlatMemory, NoHooks, Profile};
@@ -126,7 +126,10 @@ impl Machine {
     }
 
     pub(super) fn inject_planned(&mut self) -> Result<(), Error> {
-        Ok(self.job.clone().faults.iter().try_for_each(|fault| self.inject(fault))?)
+        for fault in self.job.faults.clone() {
+            self.inject(&fault)?;
+        }
+        Ok(())
     }
 
     /// Saves the run to `path` as its segments are verified. It must not have begun.

@@ -1,10 +1,43 @@
 //! Lays a region out: entries, the checks that begin each block, and the code out of line.
 //!
-//! RAX, RCX, RDX and XMM0 to XMM3 are scratch within one guest instruction.
+//! # The problem
+//!
+//! Translated code must be quick, and yet stop exactly where the interpreter would, with the same
+//! registers, clock and checksum. A turn is short, so it often ends or resumes inside a block, and any
+//! instruction may meet a case that is too rare to translate, such as a cache miss or a trap.
+//!
+//! # The design
+//!
+//! The main line has only the common case. Everything else is queued with [`Emitter::later`] and comes
+//! after it, so that the hot code is dense and its branches are not taken:
+//!
+//! ```text
+//! interpret:   call Rust, and run on into
+//! reload:      load every cached register; return
+//! head entry:  load the live registers
+//! member 0:    checks: is it resident? does it fit the budget? pay for it
+//!              instruction, instruction, ..., branch and delay slot      <- a way in at each
+//! member 1:    ...
+//! entries:     for each other member, load its live registers and jump to its checks
+//! out of line: failed checks, slow paths, and exits that are not linked yet
+//! ```
+//!
+//! A slow path hands its one instruction to Rust through `interpret`, and rejoins the main line after
+//! it. `integer`, `float`, `access` and `control` translate the instructions themselves.
+//!
+//! # Invariants
+//!
+//! - Every write to a guest register also goes to its [`home`] in the `Cpu`. A host register is only a
+//!   copy, so leaving saves nothing, and `reload` makes any instruction but a delay slot a way in.
+//! - An instruction changes nothing before its last jump to [`Emitter::slow`], since the interpreter then
+//!   does all of it.
+//! - A block is counted and paid for as a whole, as it begins. Inside it, `POSITION` is already that of
+//!   its end, and a handover says how far off that is.
+//! - RAX, RCX, RDX and XMM0 to XMM3 are scratch within one guest instruction.
 
 use std::mem::offset_of;
 
-use iced_x86::Register::{self, EAX, R8, R9, R10, R11, R12, R13D, RAX, RDI, RDX, RSI, RSP, XMM4};
+use iced_x86::Register::{self, EAX, R8, R9, R10, R11, R12, RAX, RDI, RDX, RSI, RSP, XMM4};
 use reptfd_isa::{Access, Instruction, RegisterSet};
 
 use super::assembler::{Arithmetic, Assembler, Condition, Label, Operand, at, dword, emit, indexed};
@@ -20,7 +53,6 @@ use crate::cpu::interpreter::Rules;
 use crate::cpu::interval::{TranslatedAccess, layout};
 use crate::cpu::watching::probes_of;
 use crate::cpu::{BlockProbes, Cpu, HitTable};
-use crate::settings::ChecksumKind;
 
 /// What the code is translated for.
 pub struct Target<'a> {
@@ -117,8 +149,12 @@ impl<'a> Emitter<'a> {
                 (vec![RSI, RDI, R8, R9, R10, R11, R12], (0..12u32).map(|number| XMM4 + number).collect())
             }
         };
-        integer.extend(target.rules.checksum.is_none().then_some(CHECKSUM));
-        integer.extend((!target.rules.is_timed()).then_some(TIME));
+        if target.rules.checksum.is_none() {
+            integer.push(CHECKSUM);
+        }
+        if !target.rules.is_timed() {
+            integer.push(TIME);
+        }
         let mut a = Assembler::new(origin);
         Emitter {
             hosts: region.allocate(code, &integer, &float),
@@ -387,60 +423,5 @@ impl<'a> Emitter<'a> {
     /// The host register that caches guest register `number`, as numbered in a `RegisterSet`.
     pub fn host(&self, number: usize) -> Option<Register> {
         Some(self.hosts[number]).filter(|&host| host != Register::None)
-    }
-
-    pub fn gpr(&self, number: usize) -> Operand {
-        self.host(number).map_or(home(number), Operand::Register)
-    }
-
-    /// The guest register in a host register: its own, or else `scratch`.
-    pub fn gpr_in(&mut self, number: usize, scratch: Register) -> Register {
-        self.host(number).unwrap_or_else(|| {
-            self.a.load(scratch, home(number));
-            scratch
-        })
-    }
-
-    /// Where to compute a value for guest register `number`.
-    pub fn result_register(&self, number: usize) -> Register {
-        self.host(number).unwrap_or(RAX)
-    }
-
-    pub fn set_gpr(&mut self, number: usize, value: Register) {
-        if number == 0 {
-            return;
-        }
-        if let Some(host) = self.host(number) {
-            self.a.load(host, value);
-        }
-        self.set_home(number, value);
-    }
-
-    /// Writes a result to a guest register in memory, and folds it.
-    pub fn set_home(&mut self, number: usize, value: Register) {
-        emit!(self.a, Mov_rm64_r64, home(number), value);
-        self.fold_value(value);
-    }
-
-    pub fn has_checksum(&self) -> bool {
-        self.target.rules.checksum.is_some()
-    }
-
-    pub fn fold_value(&mut self, value: Register) {
-        match self.target.rules.checksum {
-            Some(ChecksumKind::Crc32c) => emit!(self.a, Crc32_r64_rm64, CHECKSUM, value),
-            Some(ChecksumKind::Xor32) => emit!(self.a, Xor_r32_rm32, R13D, dword(value)),
-            None => {}
-        }
-    }
-
-    pub fn folds_addresses(&self) -> bool {
-        self.target.rules.checksum == Some(ChecksumKind::Crc32c)
-    }
-
-    pub fn fold_address(&mut self, address: Register) {
-        if self.folds_addresses() {
-            self.fold_value(address);
-        }
     }
 }

@@ -153,7 +153,7 @@ impl Tracer {
             && self.call.as_ref().is_some_and(|call| {
                 call.place.thread == context.thread() && call.place.group == context.place.group
             });
-        let body = (is_result || self.admits(event, context)).then(|| self.body(event, context)).flatten();
+        let body = if is_result || self.admits(event, context) { self.body(event, context) } else { None };
         match (body, &mut self.call) {
             (
                 Some(Body::Syscall { result: given, .. }),
@@ -182,15 +182,17 @@ impl Tracer {
         } else if category == Category::Sched {
             return self.filter.admits_core(context) || matches!(event, Event::Detection { .. });
         }
-        let function = context.pc().and_then(|pc| self.filter.function_at(context, pc));
-        function.into_iter().for_each(|index| self.functions_met[index] = true);
+        let functions = context.pc().map_or(Vec::new(), |pc| self.filter.functions_at(context, pc));
+        for &index in &functions {
+            self.functions_met[index] = true;
+        }
         let touched = match *event {
             Event::Access { address, size, .. } => Some(address..=address.saturating_add(size as u64 - 1)),
             Event::Message { line, .. } => Some(line..=line.saturating_add(self.line_size - 1)),
             _ => None,
         };
         let instruction = context.pc().map(|pc| pc..=pc);
-        function.is_some()
+        !functions.is_empty()
             || !self.filter.selects_code()
             || instruction.iter().chain(&touched).any(|range| self.filter.overlaps(range))
     }
@@ -295,7 +297,7 @@ impl Tool for Tracer {
     fn probe(&mut self, words: &[u32], context: &Context<'_>, probes: &mut BlockProbes) {
         let Some(first) = context.pc() else { return };
         let code = first..=first + 4 * words.len() as u64 - 1;
-        let mut functions = code.clone().step_by(4).filter_map(|pc| self.filter.function_at(context, pc));
+        let mut functions = code.clone().step_by(4).flat_map(|pc| self.filter.functions_at(context, pc));
         probes.is_interpreted |= self.categories.show_instructions()
             && (self.filter.overlaps(&code) || functions.next().is_some());
     }
