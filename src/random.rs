@@ -48,7 +48,7 @@ impl Jitter {
         scale(self.0, bound)
     }
 
-    /// Passes over `draws` numbers, by squaring the step.
+    /// Passes over `draws` numbers, by squaring the transition.
     pub fn skip(&mut self, mut draws: u64) {
         let (mut multiplier, mut increment) = (Jitter::MULTIPLIER, Jitter::INCREMENT);
         while draws != 0 {

@@ -150,7 +150,7 @@ impl fmt::Display for Group {
     }
 }
 
-/// A core's clock counts sixteenths of a cycle, because a short block costs a fraction of one.
+/// A core's clock counts sixteenths of a cycle, because a short basic block costs a fraction of one.
 pub const TICKS_PER_CYCLE: u64 = 16;
 
 impl Cycle {

@@ -2,7 +2,7 @@
 //!
 //! A node is a crossbar, in which only requests for the same bank or controller collide. Between
 //! nodes a message goes across first and then down. Times here are plain cycles, and leave out the
-//! L1's own latency, which a block's cost already has.
+//! L1's own latency, which a basic block's cost already has.
 
 use super::UncoreStatistics;
 use super::calendar::{Calendar, Run};

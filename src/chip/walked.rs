@@ -55,8 +55,8 @@ impl WalkedPages {
     pub fn remove(&mut self, first: SpaceAddr, last: SpaceAddr) {
         let pages = first.page()..=last;
         let count = (last.0 / PAGE_SIZE - first.0 / PAGE_SIZE + 1).min(ENTRIES);
-        for step in 0..count {
-            let entry = &mut self.0[(index(first) + step as usize) % ENTRIES as usize];
+        for nth in 0..count {
+            let entry = &mut self.0[(index(first) + nth as usize) % ENTRIES as usize];
             if pages.contains(&entry.page) {
                 *entry = Walked::default();
             }

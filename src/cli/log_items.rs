@@ -16,7 +16,11 @@ pub enum LogItem {
 }
 
 const REGISTER_ITEMS: [(&str, LogItem, &str); 2] = [
-    ("cpu", LogItem::Registers, "the registers before each block, or with -singlestep each instruction"),
+    (
+        "cpu",
+        LogItem::Registers,
+        "the registers before each basic block, or with -singlestep each instruction",
+    ),
     ("fpu", LogItem::FloatRegisters, "with cpu, the floating-point registers too"),
 ];
 

@@ -1,4 +1,4 @@
-//! `-d cpu`: the registers as each block begins, in the layout that scripts know from QEMU.
+//! `-d cpu`: the registers as each basic block begins, in the layout that scripts know from QEMU.
 
 use std::fmt::Write;
 
@@ -16,7 +16,7 @@ const QEMU_NAMES: [&str; 32] = [
 
 pub struct RegisterTrace {
     pub shows_fpu: bool,
-    /// Each instruction counts as a block.
+    /// Each instruction counts as a basic block.
     pub single_steps: bool,
     pub filter: Filter,
     pub longest_turn: u64,
@@ -87,8 +87,8 @@ impl Observer for RegisterTrace {
 }
 
 impl Tool for RegisterTrace {
-    fn before_step(&mut self, starts_block: bool, registers: &Registers, context: &Context<'_>) {
-        if (starts_block || self.single_steps) && self.admits(context, registers.pc) {
+    fn before_step(&mut self, starts_basic_block: bool, registers: &Registers, context: &Context<'_>) {
+        if (starts_basic_block || self.single_steps) && self.admits(context, registers.pc) {
             self.log.put(&match self.format {
                 Format::Text => self.text(registers),
                 Format::Json => self.json(registers, context),

@@ -200,10 +200,10 @@ fn run(
     let relay = &mut Relay::new(observers, machine.symbols().clone());
     let mut ending = None;
     loop {
-        if let Some(explainer) = &mut explainer {
-            if let Some(line) = explainer.keep_up(machine)? {
-                say(line);
-            }
+        if let Some(explainer) = &mut explainer
+            && let Some(line) = explainer.keep_up(machine)?
+        {
+            say(line);
         }
         if let Some(ending) = ending {
             return Ok(match &mut debugger {

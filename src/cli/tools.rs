@@ -40,7 +40,7 @@ pub struct ToolOptions {
     /// Trace system calls, as `-d syscall` does
     #[arg(long, help_heading = QEMU)]
     strace: bool,
-    /// Make each instruction a block of its own, for `-d cpu` and plugins
+    /// Make each instruction a basic block of its own, for `-d cpu` and plugins
     #[arg(long, help_heading = QEMU)]
     singlestep: bool,
     /// Load a QEMU TCG plugin; repeatable

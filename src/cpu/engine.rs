@@ -1,12 +1,12 @@
 //! Running a core up to its next event.
 //!
-//! No block begins once the slice is over. Under the interval model a block is paid for as it begins,
-//! and is then finished, unless it reaches the position budget or a miss stalls it past the end of
-//! the slice. The pipeline model is interpreted, and stops at the first commit that reaches that end.
+//! No basic block begins once the slice is over. Under the interval model a basic block is paid for as it
+//! begins, and is then finished, unless it reaches the position budget or a miss stalls it past the end
+//! of the slice. The pipeline model is interpreted, and stops at the first commit that reaches that end.
 
 use reptfd_isa::Trap;
 
-use super::code_cache::{BlockId, CodeCache};
+use super::code_cache::{BasicBlockId, CodeCache};
 use super::interpreter::{self, Outcome, Rules, Timing};
 use super::jit::Translator;
 use super::pipeline::Pipeline;
@@ -50,21 +50,21 @@ impl Budget {
     }
 }
 
-/// A block that translated code has left the core in. It goes on there, whatever time is left.
+/// A basic block that translated code has left the core in. It goes on there, whatever time is left.
 #[derive(Clone, Copy)]
 pub(super) enum Handed {
     /// It has been fetched and paid for.
-    Begun(BlockId),
+    Begun(BasicBlockId),
     /// Its next instruction may touch watched data.
-    Watched(BlockId),
+    Watched(BasicBlockId),
 }
 
-/// What came of offering a block to the translator.
+/// What came of offering a basic block to the translator.
 #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
 pub(super) enum Attempt {
     /// The interpreter has to run it.
     Declined,
-    /// Translated code ran until it trapped, left the core between blocks, or handed one back.
+    /// Translated code ran until it trapped, left the core between basic blocks, or handed one back.
     Ran(Result<Option<Handed>, Trap>),
 }
 
@@ -181,7 +181,7 @@ impl Engine {
                 }
                 None => return Ok(()),
             };
-            // In a tiny instruction cache a block can evict its own first line.
+            // In a tiny instruction cache a basic block can evict its own first line.
             if self.code.is_resident(id, bus.fetcher())
                 && let Some(translator) = &mut self.translator
                 && let Attempt::Ran(ran) = translator.run(id, &mut self.code, cpu, bus, budget)
@@ -194,16 +194,22 @@ impl Engine {
     }
 
     #[inline(never)]
-    fn interpret<B: Bus>(&self, id: BlockId, cpu: &mut Cpu, bus: &mut B, budget: Budget) -> Result<(), Trap> {
-        let block = self.code.block(id);
-        while interpreter::step(cpu, &self.code, block, bus, &mut NoHooks, self.rules, budget.clock)?
-            == Outcome::InsideBlock
+    fn interpret<B: Bus>(
+        &self,
+        id: BasicBlockId,
+        cpu: &mut Cpu,
+        bus: &mut B,
+        budget: Budget,
+    ) -> Result<(), Trap> {
+        let basic_block = self.code.basic_block(id);
+        while interpreter::step(cpu, &self.code, basic_block, bus, &mut NoHooks, self.rules, budget.clock)?
+            == Outcome::InsideBasicBlock
             && cpu.position < budget.position
         {}
         Ok(())
     }
 
-    /// Starts afresh if another block might not fit.
+    /// Starts afresh if another basic block might not fit.
     #[inline(always)]
     pub(super) fn make_room(&mut self, cpu: &mut Cpu) {
         if self.code.is_full() || self.translator.as_ref().is_some_and(Translator::is_full) {

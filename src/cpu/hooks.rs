@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use reptfd_isa::{Access, Instruction, Trap};
 
-use super::{AllSpaces, BlockProbes, Cpu, Intervention, KernelEvent, Probing};
+use super::{AllSpaces, BasicBlockProbes, Cpu, Intervention, KernelEvent, Probing};
 use crate::memory::Mappings;
 use crate::units::{CoreId, Cycle, Group, VirtAddr};
 
@@ -13,7 +13,7 @@ use crate::units::{CoreId, Cycle, Group, VirtAddr};
 #[derive(Clone, Copy, Debug)]
 pub struct Step {
     pub instruction: Instruction,
-    /// The core's clock, with its block's cost spread evenly over the block.
+    /// The core's clock, with its basic block's cost spread evenly over it.
     pub cycle: Cycle,
 }
 
@@ -32,7 +32,7 @@ pub enum Watch {
     Nothing,
     /// It runs at full speed, and `turn_ended` follows.
     Turn,
-    /// Every hook is called where a breakpoint, watched data or a block's probes ask for it. Elsewhere
+    /// Every hook is called where a breakpoint, watched data or a basic block's probes ask for it. Elsewhere
     /// translated code may run, which calls only `slow_step`.
     Selection,
     /// Every hook is called.
@@ -144,16 +144,29 @@ pub trait Hooks {
         None
     }
 
-    /// Asked once for each block that a group runs while `probing`.
-    fn probes(&mut self, _cpu: &Cpu, _start: u64, _: &[Instruction], _: &mut dyn Inspect) -> BlockProbes {
-        BlockProbes::default()
+    /// Asked once for each basic block that a group runs while `probing`.
+    fn probes(
+        &mut self,
+        _cpu: &Cpu,
+        _start: u64,
+        _: &[Instruction],
+        _: &mut dyn Inspect,
+    ) -> BasicBlockProbes {
+        BasicBlockProbes::default()
     }
 
     /// Translated code is at an instruction that misses, or is rare. No other causes an execution order.
     fn slow_step(&mut self, _cpu: &Cpu, _cycle: Cycle) {}
 
     /// The core starts on these instructions, or goes on with them from the one at `offset`.
-    fn block(&mut self, _cpu: &Cpu, _instructions: &[Instruction], _offset: usize, _: &mut dyn Inspect) {}
+    fn basic_block(
+        &mut self,
+        _cpu: &Cpu,
+        _instructions: &[Instruction],
+        _offset: usize,
+        _: &mut dyn Inspect,
+    ) {
+    }
 
     fn before(&mut self, _cpu: &mut Cpu, _step: Step, _: &mut dyn Inspect) -> Proceed {
         Proceed::Execute
@@ -234,7 +247,7 @@ impl Hooks for Both<'_> {
         start: u64,
         code: &[Instruction],
         memory: &mut dyn Inspect,
-    ) -> BlockProbes {
+    ) -> BasicBlockProbes {
         self.1.probes(cpu, start, code, memory)
     }
 
@@ -243,9 +256,15 @@ impl Hooks for Both<'_> {
         self.1.slow_step(cpu, cycle);
     }
 
-    fn block(&mut self, cpu: &Cpu, instructions: &[Instruction], offset: usize, memory: &mut dyn Inspect) {
-        self.0.block(cpu, instructions, offset, memory);
-        self.1.block(cpu, instructions, offset, memory);
+    fn basic_block(
+        &mut self,
+        cpu: &Cpu,
+        instructions: &[Instruction],
+        offset: usize,
+        memory: &mut dyn Inspect,
+    ) {
+        self.0.basic_block(cpu, instructions, offset, memory);
+        self.1.basic_block(cpu, instructions, offset, memory);
     }
 
     fn before(&mut self, cpu: &mut Cpu, step: Step, memory: &mut dyn Inspect) -> Proceed {

@@ -1,8 +1,8 @@
-//! Running a block one instruction at a time. After each, the core's state is exact.
+//! Running a basic block one instruction at a time. After each, the core's state is exact.
 
 use reptfd_isa::{Access, Environment, Flow, Op, Trap, execute};
 
-use super::block::{Block, Prediction};
+use super::basic_block::{BasicBlock, Prediction};
 use super::code_cache::CodeCache;
 use super::interval::Way;
 use super::pipeline::{Pipeline, Request};
@@ -27,7 +27,7 @@ pub struct Rules {
 pub enum Timing {
     /// An instruction takes a cycle.
     Untimed,
-    /// The engine pays for each block as it begins.
+    /// The engine pays for each basic block as it begins.
     Interval(Sizes),
     /// The core's `Pipeline` moves its clock.
     Pipeline,
@@ -42,8 +42,8 @@ impl Rules {
 /// How an instruction that did not trap ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
-    InsideBlock,
-    BlockDone,
+    InsideBasicBlock,
+    BasicBlockDone,
     /// It stalled past the end of the slice, or it changed code: the engine must look again.
     Interrupted,
 }
@@ -53,46 +53,47 @@ pub enum Outcome {
 pub fn step_watched(
     cpu: &mut Cpu,
     code: &CodeCache,
-    block: &Block,
+    basic_block: &BasicBlock,
     bus: &mut dyn Bus,
     hooks: &mut dyn Hooks,
     rules: Rules,
     slice_end: u64,
 ) -> Result<Outcome, Trap> {
-    let address =
-        block.instructions[cpu.block_offset].address(&cpu.registers).filter(|_| hooks.are_attached());
+    let address = basic_block.instructions[cpu.basic_block_offset]
+        .address(&cpu.registers)
+        .filter(|_| hooks.are_attached());
     // It will run again once the kernel has read its page in, and hooks must see it only once.
     let is_absent = address.is_some_and(|address| bus.inspect().is_absent(VirtAddr(address)));
     let hooks: &mut dyn Hooks = if is_absent { &mut NoHooks } else { hooks };
-    step(cpu, code, block, bus, hooks, rules, slice_end)
+    step(cpu, code, basic_block, bus, hooks, rules, slice_end)
 }
 
-/// The core's clock at its next instruction, with its block's cost spread evenly over the block.
-pub fn spread_cycle(cpu: &Cpu, code: &CodeCache, block: &Block) -> Cycle {
+/// The core's clock at its next instruction, with its basic block's cost spread evenly over the basic block.
+pub fn spread_cycle(cpu: &Cpu, code: &CodeCache, basic_block: &BasicBlock) -> Cycle {
     let prepaid = code.automaton.charge(&cpu.course).ticks();
-    let unspent = prepaid * (block.len() - cpu.block_offset) as u64 / block.len() as u64;
+    let unspent = prepaid * (basic_block.len() - cpu.basic_block_offset) as u64 / basic_block.len() as u64;
     Cycle::from_ticks(cpu.clock.saturating_sub(unspent))
 }
 
-/// Runs the core's next instruction, which is in `block`.
+/// Runs the core's next instruction, which is in `basic_block`.
 #[inline(always)]
 pub fn step<B: Bus + ?Sized, H: Hooks + ?Sized>(
     cpu: &mut Cpu,
     code: &CodeCache,
-    block: &Block,
+    basic_block: &BasicBlock,
     bus: &mut B,
     hooks: &mut H,
     rules: Rules,
     slice_end: u64,
 ) -> Result<Outcome, Trap> {
-    let index = cpu.block_offset;
-    let instruction = block.instructions[index];
+    let index = cpu.basic_block_offset;
+    let instruction = basic_block.instructions[index];
     if hooks.are_attached() {
-        let cycle = spread_cycle(cpu, code, block);
+        let cycle = spread_cycle(cpu, code, basic_block);
         match hooks.before(cpu, Step { instruction, cycle }, bus.inspect()) {
             Proceed::Execute => {}
             Proceed::Refetch => {
-                cpu.leave_block();
+                cpu.leave_basic_block();
                 return Ok(Outcome::Interrupted);
             }
             Proceed::EnterKernel => return Err(Trap::Break(0)),
@@ -104,7 +105,7 @@ pub fn step<B: Bus + ?Sized, H: Hooks + ?Sized>(
 
     let pc = cpu.registers.pc;
     if let Some(pipeline) = &mut cpu.pipeline {
-        pipeline.issue(instruction, &block.demands[index], pc);
+        pipeline.issue(instruction, &basic_block.demands[index], pc);
     }
     let mut surroundings = Surroundings {
         bus,
@@ -114,7 +115,7 @@ pub fn step<B: Bus + ?Sized, H: Hooks + ?Sized>(
         clock: &mut cpu.clock,
         checksum: &mut cpu.checksum,
         conditionals: &mut cpu.conditionals,
-        dependences: Dependences::InBlock { code, course: &cpu.course, block, index },
+        dependences: Dependences::InBasicBlock { code, course: &cpu.course, basic_block, index },
         pipeline: cpu.pipeline.as_deref_mut(),
         slice_end,
         interrupted: false,
@@ -124,36 +125,37 @@ pub fn step<B: Bus + ?Sized, H: Hooks + ?Sized>(
 
     cpu.position += 1;
     if let Some(pipeline) = &mut cpu.pipeline {
-        let is_mispredicted = pipeline.commit(instruction, &block.demands[index], pc, flow, &mut cpu.clock);
+        let is_mispredicted =
+            pipeline.commit(instruction, &basic_block.demands[index], pc, flow, &mut cpu.clock);
         cpu.mispredictions += u64::from(is_mispredicted);
         interrupted |= cpu.clock >= slice_end;
     } else if !rules.is_timed() {
         cpu.clock += TICKS_PER_CYCLE;
     }
     if matches!(instruction.op, Op::Sync | Op::Ll | Op::Lld | Op::Sc | Op::Scd) {
-        let prepaid = Dependences::InBlock { code, course: &cpu.course, block, index }.prepaid();
+        let prepaid = Dependences::InBasicBlock { code, course: &cpu.course, basic_block, index }.prepaid();
         bus.serialise(cpu.clock.saturating_sub(prepaid));
     }
-    let left_block = if flow == Flow::Next {
+    let left_basic_block = if flow == Flow::Next {
         let was_delay_slot = cpu.registers.after_delay_slot.is_some();
         cpu.registers.advance();
         was_delay_slot
     } else {
-        branch(cpu, block, flow, rules);
+        branch(cpu, basic_block, flow, rules);
         flow == Flow::Annulled
     };
-    let done = left_block || index + 1 == block.len();
-    cpu.block_offset = if done { 0 } else { index + 1 };
+    let done = left_basic_block || index + 1 == basic_block.len();
+    cpu.basic_block_offset = if done { 0 } else { index + 1 };
     hooks.after(cpu, bus.inspect());
     Ok(match (interrupted, done) {
         (true, _) => Outcome::Interrupted,
-        (false, true) => Outcome::BlockDone,
-        (false, false) => Outcome::InsideBlock,
+        (false, true) => Outcome::BasicBlockDone,
+        (false, false) => Outcome::InsideBasicBlock,
     })
 }
 
 #[inline(always)]
-fn branch(cpu: &mut Cpu, block: &Block, flow: Flow, rules: Rules) {
+fn branch(cpu: &mut Cpu, basic_block: &BasicBlock, flow: Flow, rules: Rules) {
     let pc = cpu.registers.pc;
     let following = pc.wrapping_add(8);
     let (taken, destination) =
@@ -163,14 +165,14 @@ fn branch(cpu: &mut Cpu, block: &Block, flow: Flow, rules: Rules) {
         if flow == Flow::Annulled { (following, None) } else { (pc.wrapping_add(4), Some(destination)) };
 
     let Timing::Interval(sizes) = rules.timing else { return };
-    let predicted = match block.prediction {
+    let predicted = match basic_block.prediction {
         Prediction::Certain => true,
         Prediction::Taken => taken,
         Prediction::Direction => cpu.predictor.direction(sizes, pc, taken),
         Prediction::Return => cpu.predictor.returned(sizes, destination),
         Prediction::Indirect => cpu.predictor.indirect(sizes, pc, destination),
     };
-    if block.is_call && taken {
+    if basic_block.is_call && taken {
         cpu.predictor.call(sizes, following);
     }
     cpu.course.branch(Way { is_taken: taken, is_mispredicted: !predicted });

@@ -1,4 +1,4 @@
-//! Executing guest code: decoded blocks, the interpreter and the translator.
+//! Executing guest code: decoded basic blocks, the interpreter and the translator.
 //!
 //! The interpreter is the reference. The translator must leave the same registers, clock and
 //! checksum at every point where a run can stop, so nothing outside can tell which of them ran.
@@ -6,7 +6,7 @@
 // Much here serves only the translator.
 #![cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
 
-mod block;
+mod basic_block;
 mod bus;
 mod checksum;
 mod code_cache;
@@ -40,7 +40,7 @@ pub use hooks::{Both, Hooks, Inspect, NoHooks, Notice, Peek, Proceed, Sent, Step
 pub use interval::{Dependences, Shadow};
 pub use line_table::{LineState, LineTable, Slot};
 pub use probes::{
-    AccessCallback, AccessInfo, Account, BlockProbes, Comparison, Counter, ExecuteCallback, Guard,
+    AccessCallback, AccessInfo, Account, BasicBlockProbes, Comparison, Counter, ExecuteCallback, Guard,
     InstructionProbes, Probe, Probing,
 };
 pub use scene::Scene;

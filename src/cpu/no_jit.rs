@@ -2,7 +2,7 @@
 
 use reptfd_isa::Trap;
 
-use super::code_cache::{BlockId, CodeCache};
+use super::code_cache::{BasicBlockId, CodeCache};
 use super::engine::{Attempt, Handed};
 use super::interpreter::Rules;
 use super::watching::Watcher;
@@ -32,7 +32,7 @@ impl Translator {
 
     pub(super) fn run<B: Bus + ?Sized>(
         &mut self,
-        _: BlockId,
+        _: BasicBlockId,
         _: &mut CodeCache,
         _: &mut Cpu,
         _: &mut B,
@@ -43,7 +43,7 @@ impl Translator {
 
     pub(super) fn run_watched(
         &mut self,
-        _: BlockId,
+        _: BasicBlockId,
         _: &mut CodeCache,
         _: &mut Cpu,
         _: &mut dyn Bus,

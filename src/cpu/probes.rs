@@ -1,4 +1,4 @@
-//! What tools attach to a block. Translated code does it in line, and the interpreter through `Firing`.
+//! What tools attach to a basic block. Translated code does it in line, and the interpreter through `Firing`.
 
 use std::cell::Cell;
 use std::ffi::c_void;
@@ -133,7 +133,7 @@ impl<Callback: Copy> Probe<Callback> {
         match *self {
             Probe::Call { guard: Some(guard), .. } if !guard.holds(thread) => {}
             Probe::Call { callback, data, .. } => call(callback, data),
-            Probe::Add(counter, step) => counter.set(thread, counter.get(thread).wrapping_add(step)),
+            Probe::Add(counter, amount) => counter.set(thread, counter.get(thread).wrapping_add(amount)),
             Probe::Store(counter, value) => counter.set(thread, value),
         }
     }
@@ -145,7 +145,7 @@ fn fire_all(probes: &[Probe<ExecuteCallback>], thread: u32) {
     }
 }
 
-/// They fire once the instruction has run or trapped, in this order, unless the block `shows_scene`.
+/// They fire once the instruction has run or trapped, in this order, unless the basic block `shows_scene`.
 #[derive(Clone, Default)]
 pub struct InstructionProbes {
     pub on_execute: Vec<Probe<ExecuteCallback>>,
@@ -168,19 +168,19 @@ impl InstructionProbes {
 }
 
 #[derive(Clone, Default)]
-pub struct BlockProbes {
-    /// The block is never translated, so every hook sees it.
+pub struct BasicBlockProbes {
+    /// The basic block is never translated, so every hook sees it.
     pub is_interpreted: bool,
     /// Its callbacks are shown the `Scene`, and `on_execute` fires before the instruction. It must be interpreted.
     pub shows_scene: bool,
     pub on_entry: Vec<Probe<ExecuteCallback>>,
     /// One for each instruction, or none.
     pub instructions: Vec<InstructionProbes>,
-    /// Is charged with all that the core does from here to the next block.
+    /// Is charged with all that the core does from here to the next basic block.
     pub account: Option<Arc<Account>>,
 }
 
-impl BlockProbes {
+impl BasicBlockProbes {
     pub(super) fn has_calls(&self) -> bool {
         let calls = |own: &InstructionProbes| {
             own.on_execute.iter().any(Probe::is_call)
@@ -203,10 +203,10 @@ impl BlockProbes {
     }
 }
 
-/// Says that a turn's blocks have probes.
+/// Says that a turn's basic blocks have probes.
 #[derive(Clone, Copy, Default)]
 pub struct Probing {
-    /// When it changes, every block's probes are asked for again.
+    /// When it changes, every basic block's probes are asked for again.
     pub generation: u64,
     /// What callbacks call the core's thread.
     pub thread: u32,
@@ -233,7 +233,7 @@ impl Made {
     }
 }
 
-/// Fires a block's probes as its instructions are interpreted.
+/// Fires a basic block's probes as its instructions are interpreted.
 pub(super) struct Firing<'a> {
     probes: &'a [InstructionProbes],
     shows_scene: bool,
@@ -244,9 +244,9 @@ pub(super) struct Firing<'a> {
 }
 
 impl<'a> Firing<'a> {
-    pub fn new(block: Option<&'a BlockProbes>, thread: u32) -> Firing<'a> {
-        let probes = block.map_or(&[][..], |block| &block.instructions);
-        let shows_scene = block.is_some_and(|block| block.shows_scene);
+    pub fn new(basic_block: Option<&'a BasicBlockProbes>, thread: u32) -> Firing<'a> {
+        let probes = basic_block.map_or(&[][..], |basic_block| &basic_block.instructions);
+        let shows_scene = basic_block.is_some_and(|basic_block| basic_block.shows_scene);
         Firing { probes, shows_scene, thread, running: None, accesses: SmallVec::new() }
     }
 
@@ -285,7 +285,7 @@ impl Hooks for Firing<'_> {
 
     fn before(&mut self, cpu: &mut Cpu, step: Step, memory: &mut dyn Inspect) -> Proceed {
         let pc = cpu.registers.pc;
-        self.running = self.probes.get(cpu.block_offset).map(|probes| (step.instruction, pc, probes));
+        self.running = self.probes.get(cpu.basic_block_offset).map(|probes| (step.instruction, pc, probes));
         if let Some((.., probes)) = self.running.filter(|_| self.shows_scene) {
             Scene::Running { cpu, memory, pc, accessed: None }
                 .show(|| fire_all(&probes.on_execute, self.thread));

@@ -11,7 +11,7 @@ use reptfd_isa::Registers;
 use super::{Cpu, Inspect, Peek};
 
 pub enum Scene<'a> {
-    /// Outside the thread's code: at a system call, as it starts, or as a block is first seen.
+    /// Outside the thread's code: at a system call, as it starts, or as a basic block is first seen.
     Paused { registers: Option<&'a Registers>, memory: Option<&'a dyn Peek> },
     /// Before the instruction at `pc`, or after it with the value of one of its accesses.
     Running { cpu: &'a mut Cpu, memory: &'a mut dyn Inspect, pc: u64, accessed: Option<u64> },

@@ -21,9 +21,9 @@ pub struct Cpu {
     pub clock: u64,
     /// Of the results since it was last exported.
     pub checksum: u32,
-    /// Instructions already done of the block that `pc` is in, whose cost is already paid.
-    pub(super) block_offset: usize,
-    /// Loads and stores in the blocks begun.
+    /// Instructions already done of the basic block that `pc` is in, whose cost is already paid.
+    pub(super) basic_block_offset: usize,
+    /// Loads and stores in the basic blocks begun.
     pub accesses: u64,
     /// Steps that were visits to the kernel on no instruction's behalf.
     pub interruptions: u64,
@@ -85,7 +85,7 @@ impl Cpu {
 
     /// For another engine, whose model of the core may be another.
     pub fn start_untrained(&mut self) {
-        (self.block_offset, self.pipeline, self.course) = (0, None, Course::default());
+        (self.basic_block_offset, self.pipeline, self.course) = (0, None, Course::default());
         self.conditionals = Conditionals::Free;
     }
 
@@ -98,8 +98,8 @@ impl Cpu {
     }
 
     /// Must follow any change of `pc` from outside. Like an exception, that empties the pipeline.
-    pub fn leave_block(&mut self) {
-        self.block_offset = 0;
+    pub fn leave_basic_block(&mut self) {
+        self.basic_block_offset = 0;
         self.course.drain();
         if let Some(pipeline) = &mut self.pipeline {
             pipeline.drain();
@@ -131,7 +131,7 @@ impl Cpu {
             (position, interruptions, checksum, thread);
         (self.process, self.space) = (process, space);
         self.conditionals.start_afresh();
-        self.leave_block();
+        self.leave_basic_block();
     }
 
     pub fn save(&self) -> SavedCpu {

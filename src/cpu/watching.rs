@@ -2,9 +2,9 @@
 //!
 //! Watching costs only where it applies:
 //!
-//! - A block with a breakpoint is made to look absent, so translated code comes back here for it.
+//! - A basic block with a breakpoint is made to look absent, so translated code comes back here for it.
 //! - Watched data is kept out of the hit table, so an access to it comes back too.
-//! - Blocks with probes are translated with them, apart from the code that unwatched cores run.
+//! - Basic blocks with probes are translated with them, apart from the code that unwatched cores run.
 //!
 //! After a breakpoint or watched data the rest of the turn is interpreted, since a debugger may step.
 
@@ -13,11 +13,11 @@ use std::sync::Arc;
 
 use reptfd_isa::{Instruction, Registers, Trap};
 
-use super::code_cache::{BlockId, CodeCache};
+use super::code_cache::{BasicBlockId, CodeCache};
 use super::engine::{Attempt, Engine, Handed};
 use super::interpreter::{self, Outcome};
 use super::jit::Translator;
-use super::probes::{Account, BlockProbes, Firing, Ledger};
+use super::probes::{Account, BasicBlockProbes, Firing, Ledger};
 use super::{Both, Budget, Bus, Cpu, Hooks, Watch};
 use crate::units::VirtAddr;
 
@@ -30,22 +30,22 @@ const WATCHED_LIMIT: u64 = 1 << 16;
 #[derive(Default)]
 pub struct Probed {
     generation: u64,
-    /// By block.
-    blocks: Vec<Option<BlockProbes>>,
+    /// By basic block.
+    basic_blocks: Vec<Option<BasicBlockProbes>>,
     translator: Option<Translator>,
-    /// Is charged for blocks that have no account.
+    /// Is charged for basic blocks that have no account.
     nobody: Arc<Account>,
 }
 
 /// What translated code needs of a watched turn when it calls back.
 pub struct Watcher<'a> {
     pub hooks: &'a mut dyn Hooks,
-    pub probes: &'a [Option<BlockProbes>],
+    pub probes: &'a [Option<BasicBlockProbes>],
     pub thread: u32,
     pub(super) ledger: &'a Ledger,
 }
 
-pub fn probes_of(probes: &[Option<BlockProbes>], id: BlockId) -> Option<&BlockProbes> {
+pub fn probes_of(probes: &[Option<BasicBlockProbes>], id: BasicBlockId) -> Option<&BasicBlockProbes> {
     probes.get(id)?.as_ref()
 }
 
@@ -58,13 +58,21 @@ pub fn is_near(instruction: Instruction, registers: &Registers, watched: &[Range
 }
 
 impl Probed {
-    fn ask(&mut self, id: BlockId, code: &CodeCache, cpu: &Cpu, bus: &mut dyn Bus, hooks: &mut dyn Hooks) {
-        if id >= self.blocks.len() {
-            self.blocks.resize_with(id + 1, || None);
+    fn ask(
+        &mut self,
+        id: BasicBlockId,
+        code: &CodeCache,
+        cpu: &Cpu,
+        bus: &mut dyn Bus,
+        hooks: &mut dyn Hooks,
+    ) {
+        if id >= self.basic_blocks.len() {
+            self.basic_blocks.resize_with(id + 1, || None);
         }
-        let block = code.block(id);
-        self.blocks[id]
-            .get_or_insert_with(|| hooks.probes(cpu, block.start, &block.instructions, bus.inspect()));
+        let basic_block = code.basic_block(id);
+        self.basic_blocks[id].get_or_insert_with(|| {
+            hooks.probes(cpu, basic_block.start, &basic_block.instructions, bus.inspect())
+        });
     }
 }
 
@@ -85,7 +93,7 @@ impl Engine {
         let translates = watch != Watch::Steps && watched <= WATCHED_LIMIT;
         let ledger = Ledger::new(self.probed[cpu.group as usize].nobody.clone());
         ledger.open(cpu, bus.misses());
-        let ran = self.run_watched_blocks(translates, &ledger, cpu, bus, budget, hooks);
+        let ran = self.run_watched_basic_blocks(translates, &ledger, cpu, bus, budget, hooks);
         ledger.charge(cpu, bus.misses());
         if let Err(Trap::Syscall | Trap::HardwareRead { .. }) = ran {
             ledger.charge_instruction();
@@ -93,7 +101,7 @@ impl Engine {
         ran
     }
 
-    fn run_watched_blocks(
+    fn run_watched_basic_blocks(
         &mut self,
         mut translates: bool,
         ledger: &Ledger,
@@ -112,7 +120,7 @@ impl Engine {
                 None => {
                     self.make_room(cpu);
                     let Some(id) = self.code.enter(cpu, bus)? else { continue };
-                    (id, cpu.block_offset == 0)
+                    (id, cpu.basic_block_offset == 0)
                 }
             };
             let probing = hooks.probing();
@@ -120,7 +128,7 @@ impl Engine {
             if let Some(probing) = probing {
                 let probed = &self.probed[group];
                 let is_stale = probed.generation != probing.generation;
-                if probed.blocks.is_empty()
+                if probed.basic_blocks.is_empty()
                     || is_stale
                     || probed.translator.as_ref().is_some_and(Translator::is_full)
                 {
@@ -129,21 +137,25 @@ impl Engine {
                 }
                 self.probed[group].ask(id, &self.code, cpu, bus, hooks);
             }
-            let Probed { blocks, translator, .. } = &mut self.probed[group];
+            let Probed { basic_blocks, translator, .. } = &mut self.probed[group];
             let (all_probes, translator, thread) = match probing {
-                Some(probing) => (&blocks[..], translator, probing.thread),
+                Some(probing) => (&basic_blocks[..], translator, probing.thread),
                 None => (&[][..], &mut self.translator, 0),
             };
             let probes = probes_of(all_probes, id);
-            ledger.turn_to(probes.and_then(BlockProbes::account_address));
+            ledger.turn_to(probes.and_then(BasicBlockProbes::account_address));
             ledger.charge_misses(bus.misses());
             if let Some(probes) = probes.filter(|_| is_entering) {
                 probes.fire_entry(thread, cpu, bus.inspect());
             }
 
-            let block = self.code.block(id);
-            translates &= !hooks.breakpoints().iter().any(|at| block.addresses().contains(at))
-                && !is_near(block.instructions[cpu.block_offset], &cpu.registers, hooks.watched());
+            let basic_block = self.code.basic_block(id);
+            translates &= !hooks.breakpoints().iter().any(|at| basic_block.addresses().contains(at))
+                && !is_near(
+                    basic_block.instructions[cpu.basic_block_offset],
+                    &cpu.registers,
+                    hooks.watched(),
+                );
             if translates
                 && probes.is_none_or(|probes| !probes.is_interpreted)
                 && self.code.is_resident(id, bus.fetcher())
@@ -154,7 +166,7 @@ impl Engine {
                 }
                 if is_entering {
                     // Its fetches may have found an execution order.
-                    hooks.slow_step(cpu, interpreter::spread_cycle(cpu, &self.code, block));
+                    hooks.slow_step(cpu, interpreter::spread_cycle(cpu, &self.code, basic_block));
                 }
                 let watcher = Watcher { hooks, probes: all_probes, thread, ledger };
                 if let Attempt::Ran(ran) =
@@ -165,18 +177,38 @@ impl Engine {
                 }
             }
 
-            let (block, firing) = (self.code.block(id), &mut Firing::new(probes, thread));
-            hooks.block(cpu, &block.instructions, cpu.block_offset, bus.inspect());
+            let (basic_block, firing) = (self.code.basic_block(id), &mut Firing::new(probes, thread));
+            hooks.basic_block(cpu, &basic_block.instructions, cpu.basic_block_offset, bus.inspect());
             loop {
-                translates &= !is_near(block.instructions[cpu.block_offset], &cpu.registers, hooks.watched());
+                translates &= !is_near(
+                    basic_block.instructions[cpu.basic_block_offset],
+                    &cpu.registers,
+                    hooks.watched(),
+                );
                 let stepped = if firing.are_attached() {
                     let both: &mut dyn Hooks = &mut Both(hooks, firing);
-                    interpreter::step_watched(cpu, &self.code, block, bus, both, self.rules, budget.clock)
+                    interpreter::step_watched(
+                        cpu,
+                        &self.code,
+                        basic_block,
+                        bus,
+                        both,
+                        self.rules,
+                        budget.clock,
+                    )
                 } else {
-                    interpreter::step_watched(cpu, &self.code, block, bus, hooks, self.rules, budget.clock)
+                    interpreter::step_watched(
+                        cpu,
+                        &self.code,
+                        basic_block,
+                        bus,
+                        hooks,
+                        self.rules,
+                        budget.clock,
+                    )
                 };
                 firing.finish(cpu, bus.inspect());
-                if stepped? != Outcome::InsideBlock || cpu.position >= budget.position {
+                if stepped? != Outcome::InsideBasicBlock || cpu.position >= budget.position {
                     break;
                 }
             }

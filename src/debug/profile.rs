@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use rustc_hash::FxHashMap;
 
-use crate::cpu::{Account, BlockProbes};
+use crate::cpu::{Account, BasicBlockProbes};
 use crate::plugin::{Context, Event, Interest, Observer, Tool};
 use crate::symbols::demangle;
 use crate::text::grouped;
@@ -102,7 +102,7 @@ impl Tool for Profile {
         group == self.group
     }
 
-    fn probe(&mut self, _: &[u32], context: &Context<'_>, probes: &mut BlockProbes) {
+    fn probe(&mut self, _: &[u32], context: &Context<'_>, probes: &mut BasicBlockProbes) {
         probes.account = Some(self.function(context).account.clone());
     }
 }

@@ -17,7 +17,7 @@ use crate::units::{CoreId, Cycle, VirtAddr};
 
 /// The most bytes that one entry moves. A longer call goes on in later entries, so that the run
 /// can be stopped in between.
-pub const STEP: u64 = 4 << 20;
+pub const PORTION: u64 = 4 << 20;
 
 /// Why a system call has no value to return yet.
 #[derive(Debug)]
@@ -264,8 +264,8 @@ impl<'a> Entry<'a> {
         self.earlier_wait.as_mut()?.opening.take()
     }
 
-    /// The wait between two steps of a long call, which has done `progress` bytes.
-    pub fn next_step(&self, progress: u64) -> Stop {
+    /// The wait between two portions of a long call, which has done `progress` bytes.
+    pub fn next_portion(&self, progress: u64) -> Stop {
         Wait::on([], OnSignal::Defer).until(self.now() + 1).after(progress).into()
     }
 

@@ -31,7 +31,7 @@ use crate::units::{CoreId, Cycle, SpaceId};
 /// Ids are reused from here, well below the flag bits of a futex word.
 pub const ID_LIMIT: Tid = 1 << 22;
 
-/// Cycles between the steps of a write-back that no call is making.
+/// Cycles between the portions of a write-back that no call is making.
 const WRITE_BACK_PAUSE: u64 = 10_000;
 
 #[derive(Clone, Debug)]

@@ -37,7 +37,7 @@ pub enum Interest {
     Nothing,
     /// System calls, threads, orders and stalls. The core runs at full speed.
     Events,
-    /// Blocks, instructions, accesses and messages too. The core is interpreted.
+    /// Basic blocks, instructions, accesses and messages too. The core is interpreted.
     Instructions,
 }
 
@@ -56,7 +56,7 @@ pub enum Event<'a> {
     Instruction {
         /// Its encoding.
         word: u32,
-        /// What it added to the core's clock. A block's cost falls on its first instruction.
+        /// What it added to the core's clock. A basic block's cost falls on its first instruction.
         cycles: f64,
     },
     /// The instruction loaded or stored.
@@ -229,7 +229,7 @@ impl Context<'_> {
 
     /// The symbol of the program or a library that covers `address`, and how far into it that is.
     ///
-    /// This and [`read`](Context::read) work in the events of blocks, instructions and system calls.
+    /// This and [`read`](Context::read) work in the events of basic blocks, instructions and system calls.
     pub fn symbol(&self, address: u64) -> Option<(Arc<str>, u64)> {
         self.names.covering(VirtAddr(address), self.memory?)
     }

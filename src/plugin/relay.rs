@@ -9,7 +9,7 @@ use super::observer::Place;
 use super::recent::Recent;
 use super::threads::{Identity, Threads};
 use super::{Context, Event, Interest, Tool};
-use crate::cpu::{BlockProbes, Cpu, Hooks, Inspect, Notice, Peek, Probing, Proceed, Sent, Step, Watch};
+use crate::cpu::{BasicBlockProbes, Cpu, Hooks, Inspect, Notice, Peek, Probing, Proceed, Sent, Step, Watch};
 use crate::protect::Cause;
 use crate::symbols::{Names, Symbols};
 use crate::units::{Cycle, Group, TICKS_PER_CYCLE, VirtAddr};
@@ -40,19 +40,19 @@ pub struct Relay<'a> {
     sides: [Side; 2],
     /// Whether any observer watches the turn in progress.
     is_followed: bool,
-    /// Whether that turn's blocks have probes.
+    /// Whether that turn's basic blocks have probes.
     probing: Option<Probing>,
     watched: Vec<Range<u64>>,
     /// The encoding of the instruction in progress.
     running: Option<u32>,
     /// That instruction's place.
     place: Place,
-    /// Whether a block has been fetched since the last instruction.
+    /// Whether a basic block has been fetched since the last instruction.
     has_fetched: bool,
     /// The running core's clock when its last instruction ended.
     clock: u64,
     recent: Recent,
-    /// A block that is told with its first instruction, whose cycle it shares.
+    /// A basic block that is told with its first instruction, whose cycle it shares.
     words: Vec<u32>,
     accesses: Vec<Event<'static>>,
     messages: Vec<Sent>,
@@ -233,13 +233,13 @@ impl Hooks for Relay<'_> {
         start: u64,
         code: &[Instruction],
         memory: &mut dyn Inspect,
-    ) -> BlockProbes {
+    ) -> BasicBlockProbes {
         let Audience { listeners, names } = &mut self.audience;
         let place = Place { pc: Some(VirtAddr(start)), ..Place::of(cpu) };
         let context =
             &Context { registers: Some(&cpu.registers), ..Context::new(place, Some(memory), names) };
         let words: Vec<u32> = code.iter().map(|instruction| instruction.word).collect();
-        let mut probes = BlockProbes::default();
+        let mut probes = BasicBlockProbes::default();
         for listener in listeners.iter_mut().filter(|listener| listener.observer.probes_in(cpu.group)) {
             listener.observer.probe(&words, context, &mut probes);
         }
@@ -250,7 +250,13 @@ impl Hooks for Relay<'_> {
         self.recent.remember(cpu, cycle);
     }
 
-    fn block(&mut self, cpu: &Cpu, instructions: &[Instruction], offset: usize, memory: &mut dyn Inspect) {
+    fn basic_block(
+        &mut self,
+        cpu: &Cpu,
+        instructions: &[Instruction],
+        offset: usize,
+        memory: &mut dyn Inspect,
+    ) {
         self.release(cpu.group, Some(memory));
         self.has_fetched = true;
         self.words.clear();
@@ -264,13 +270,13 @@ impl Hooks for Relay<'_> {
             (self.place.cycle, self.place.pc) = (step.cycle, Some(VirtAddr(cpu.registers.pc)));
             let Audience { listeners, names } = &mut self.audience;
             let context = &Context::new(self.place, Some(memory), names);
-            let starts_block = !self.words.is_empty();
-            if starts_block {
+            let starts_basic_block = !self.words.is_empty();
+            if starts_basic_block {
                 tell_followers(listeners, &Event::Block { words: &self.words }, context);
                 self.words.clear();
             }
             for listener in listeners.iter_mut().filter(|listener| listener.follows) {
-                listener.observer.before_step(starts_block, &cpu.registers, context);
+                listener.observer.before_step(starts_basic_block, &cpu.registers, context);
             }
             self.running = Some(step.instruction.word);
             self.recent.remember(cpu, step.cycle);

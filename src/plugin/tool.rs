@@ -5,21 +5,21 @@ use std::ops::Range;
 use reptfd_isa::Registers;
 
 use super::{Context, Event, Interest, Observer};
-use crate::cpu::BlockProbes;
+use crate::cpu::BasicBlockProbes;
 use crate::units::{CoreId, Group};
 
 pub trait Tool: Observer {
-    /// Whether it probes this group's blocks, in the turns in which it has any interest. It is then
+    /// Whether it probes this group's basic blocks, in the turns in which it has any interest. It is then
     /// told of instructions only where it has asked, and perhaps of some others.
     fn probes_in(&self, _group: Group) -> bool {
         false
     }
 
-    /// Adds what it wants of the block at the context's `pc`.
-    fn probe(&mut self, _words: &[u32], _context: &Context<'_>, _probes: &mut BlockProbes) {}
+    /// Adds what it wants of the basic block at the context's `pc`.
+    fn probe(&mut self, _words: &[u32], _context: &Context<'_>, _probes: &mut BasicBlockProbes) {}
 
     /// An instruction is about to run, on a core whose instructions it has an interest in.
-    fn before_step(&mut self, _starts_block: bool, _registers: &Registers, _context: &Context<'_>) {}
+    fn before_step(&mut self, _starts_basic_block: bool, _registers: &Registers, _context: &Context<'_>) {}
 
     /// Rises when the probes that it has given no longer hold.
     fn generation(&mut self) -> u64 {

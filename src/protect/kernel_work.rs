@@ -34,10 +34,10 @@ impl KernelWork {
         cpu.copy_ticks += copy_ticks;
         cpu.position += 1;
         cpu.interruptions += u64::from(!in_hardware && self.trap != Some(Trap::Syscall));
-        // Once its page has been read in, an instruction goes on in the block that it was in.
+        // Once its page has been read in, an instruction goes on in the basic block that it was in.
         let is_retried = matches!(self.trap, Some(Trap::Memory { .. })) && place(cpu) == self.came_from;
         if !is_retried {
-            cpu.leave_block();
+            cpu.leave_basic_block();
         }
     }
 }

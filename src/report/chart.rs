@@ -110,9 +110,9 @@ impl Frame<'_> {
             for (sorted, (_, colour)) in
                 samples.iter().zip(self.series).filter(|(sorted, _)| !sorted.is_empty())
             {
-                let point = |step: usize| {
-                    let sample = sorted[(step * sorted.len() / POINTS).min(sorted.len() - 1)];
-                    (sample.max(1) as f64, 100.0 * step as f64 / POINTS as f64)
+                let point = |rank: usize| {
+                    let sample = sorted[(rank * sorted.len() / POINTS).min(sorted.len() - 1)];
+                    (sample.max(1) as f64, 100.0 * rank as f64 / POINTS as f64)
                 };
                 plot.draw_series(LineSeries::new((0..=POINTS).map(point), colour.stroke_width(2)))?;
             }
@@ -125,7 +125,7 @@ impl Frame<'_> {
     pub fn ranked(&self, samples: &[Vec<f64>]) -> Chart {
         const POINTS: usize = 400;
         let at =
-            |sorted: &[f64], step: usize| sorted[step * (sorted.len() - 1) / POINTS].clamp(-1e300, 1e300);
+            |sorted: &[f64], rank: usize| sorted[rank * (sorted.len() - 1) / POINTS].clamp(-1e300, 1e300);
         let samples = || samples.iter().zip(self.series).filter(|(sorted, _)| !sorted.is_empty());
         let least = samples().map(|(sorted, _)| at(sorted, POINTS / 100)).fold(f64::MAX, f64::min);
         let most = samples().map(|(sorted, _)| at(sorted, POINTS - POINTS / 100)).fold(least, f64::max);
@@ -148,10 +148,10 @@ impl Frame<'_> {
             mesh.label_style(FONT).bold_line_style(GRID).max_light_lines(0).x_desc(self.axis).y_labels(6);
             mesh.x_labels(6).x_label_formatter(&|x| format!("{x}")).y_label_formatter(&label).draw()?;
             for (sorted, (_, colour)) in samples() {
-                let point = |step| {
+                let point = |rank| {
                     (
-                        100.0 * step as f64 / POINTS as f64,
-                        at(sorted, step).clamp(least - margin, most + margin),
+                        100.0 * rank as f64 / POINTS as f64,
+                        at(sorted, rank).clamp(least - margin, most + margin),
                     )
                 };
                 plot.draw_series(LineSeries::new((0..=POINTS).map(point), colour.stroke_width(2)))?;

@@ -10,12 +10,12 @@ use super::table::Table;
 #[derive(Serialize)]
 pub struct Page {
     title: String,
-    blocks: Vec<Block>,
+    elements: Vec<Element>,
 }
 
 #[derive(Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Block {
+pub enum Element {
     Heading(String),
     Paragraph(String),
     Warning(String),
@@ -32,11 +32,11 @@ pub enum Block {
 
 impl Page {
     pub fn new(title: impl Into<String>) -> Page {
-        Page { title: title.into(), blocks: Vec::new() }
+        Page { title: title.into(), elements: Vec::new() }
     }
 
-    pub fn push(&mut self, block: Block) {
-        self.blocks.push(block);
+    pub fn push(&mut self, element: Element) {
+        self.elements.push(element);
     }
 
     pub fn render(&self) -> String {

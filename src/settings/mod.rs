@@ -282,7 +282,7 @@ settings! {
     /// The most instructions that a core runs in one turn in functional mode.
     "functional.quantum" functional_quantum: u64 = 20_000, Count(1..=1 << 30);
 
-    /// Times that a block is interpreted before it is translated.
+    /// Times that a basic block is interpreted before it is translated.
     "jit.threshold" jit_threshold: u64 = 40, Count(0..=1 << 30);
 
     /// Memory that the guest may touch.

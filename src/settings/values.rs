@@ -206,20 +206,20 @@ impl<T: Copy + PartialEq> Kind for Choice<T> {
 const PREFIXES: [char; 4] = ['k', 'm', 'g', 't'];
 
 /// A lower-case number with an optional prefix, such as `1.5g`, if it comes to a whole number.
-fn scaled(text: &str, step: u64) -> Option<u64> {
+fn scaled(text: &str, radix: u64) -> Option<u64> {
     let power = PREFIXES.iter().position(|&prefix| text.ends_with(prefix)).map_or(0, |index| index + 1);
     let digits = text[..text.len() - power.min(1)].trim();
     let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
-    let numerator = text::number(&format!("{whole}{fraction}"))?.checked_mul(step.pow(power as u32))?;
+    let numerator = text::number(&format!("{whole}{fraction}"))?.checked_mul(radix.pow(power as u32))?;
     let denominator = 10u64.checked_pow(fraction.len().try_into().ok()?)?;
     numerator.is_multiple_of(denominator).then_some(numerator / denominator)
 }
 
-fn with_prefix(value: u64, step: u64, unit: &str) -> String {
-    match (1..=PREFIXES.len()).rev().find(|&power| value.is_multiple_of(step.pow(power as u32))) {
+fn with_prefix(value: u64, radix: u64, unit: &str) -> String {
+    match (1..=PREFIXES.len()).rev().find(|&power| value.is_multiple_of(radix.pow(power as u32))) {
         Some(power) => {
             let prefix = PREFIXES[power - 1].to_ascii_uppercase();
-            format!("\"{}{prefix}{unit}\"", value / step.pow(power as u32))
+            format!("\"{}{prefix}{unit}\"", value / radix.pow(power as u32))
         }
         None => value.to_string(),
     }

@@ -1,11 +1,11 @@
-//! Every step from one backlog to the next that has been needed, so that each is worked out once.
+//! Every transition from one backlog to the next that has been needed, so that each is worked out once.
 //!
-//! A *node* is a block, what it cost, and the backlog that it left. It has an *exit* for each way
+//! A *node* is a basic block, what it cost, and the backlog that it left. It has an *exit* for each way
 //! that its branch can go, and each exit names the node that followed it last. A core keeps only the
 //! exit that it is at:
 //!
 //! ```text
-//! begin a block:  node = the exit's node, if that is of this block; else look in the detours
+//! begin a basic block:  node = the exit's node, if that is of this basic block; else look in the detours
 //!                 clock += node.cost; exit = node's first
 //! at its branch:  exit += the way that it went
 //! ```
@@ -22,8 +22,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::backlog::{Backlog, Cost};
-use crate::cpu::block::Block;
-use crate::cpu::code_cache::BlockId;
+use crate::cpu::basic_block::BasicBlock;
+use crate::cpu::code_cache::BasicBlockId;
 use crate::host_cache::prefetch;
 use crate::settings::Settings;
 use crate::units::TICKS_PER_CYCLE;
@@ -32,7 +32,7 @@ use layout::{DETOURS, EXPECTED_TAKEN, SPREAD, TAKEN};
 /// With their backlogs, about 200 MB.
 const NODE_LIMIT: usize = 1 << 19;
 
-const NO_BLOCK: u32 = u32::MAX;
+const NO_BASIC_BLOCK: u32 = u32::MAX;
 
 /// What translated code must know. Nodes and exits are named by their offsets in bytes.
 pub mod layout {
@@ -41,7 +41,7 @@ pub mod layout {
     use super::{Course, Detour, Node};
 
     pub const COURSE_EXIT: usize = offset_of!(Course, exit);
-    pub const NODE_BLOCK: i32 = offset_of!(Node, block) as i32;
+    pub const NODE_BASIC_BLOCK: i32 = offset_of!(Node, basic_block) as i32;
     pub const NODE_CHARGE: i32 = offset_of!(Node, charge) as i32;
     /// What each adds to a node's first exit. A branch is mispredicted if it has only one of them.
     pub const TAKEN: u32 = 4;
@@ -50,20 +50,20 @@ pub mod layout {
     pub const DETOURS: usize = 1 << 13;
     pub const DETOUR_BYTES: usize = size_of::<Detour>();
     pub const DETOUR_EXIT: i32 = offset_of!(Detour, exit) as i32;
-    pub const DETOUR_BLOCK: i32 = offset_of!(Detour, block) as i32;
+    pub const DETOUR_BASIC_BLOCK: i32 = offset_of!(Detour, basic_block) as i32;
     pub const DETOUR_NODE: i32 = offset_of!(Detour, node) as i32;
-    /// A detour's index is the top bits of `(block * SPREAD + exit) * SPREAD`.
+    /// A detour's index is the top bits of `(basic_block * SPREAD + exit) * SPREAD`.
     pub const SPREAD: u32 = 0x9e37_79b1;
 }
 
-/// How a block's branch went.
+/// How a basic block's branch went.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Way {
     pub is_taken: bool,
     pub is_mispredicted: bool,
 }
 
-/// What beginning a block adds to a core's counters, packed so that one subtraction does for all:
+/// What beginning a basic block adds to a core's counters, packed so that one subtraction does for all:
 /// 32 bits of ticks, 16 of mispredictions and 16 of accesses.
 #[derive(Clone, Copy)]
 #[repr(transparent)]
@@ -95,22 +95,22 @@ impl Charge {
 #[derive(Clone, Copy)]
 #[repr(C, align(32))]
 struct Node {
-    /// By exit. The first node, which is of no block, stands for none.
+    /// By exit. The first node, which is of no basic block, stands for none.
     next: [u32; 4],
     charge: Charge,
-    block: u32,
+    basic_block: u32,
     /// Where its entry is in `Automaton::slack`: a count, and a byte for each instruction.
     slack: u32,
 }
 
 const NODE_BYTES: u32 = size_of::<Node>() as u32;
 
-/// An exit's node for a block other than its last, as after a return.
+/// An exit's node for a basic block other than its last, as after a return.
 #[derive(Clone, Copy)]
 #[repr(C, align(16))]
 struct Detour {
     exit: u32,
-    block: u32,
+    basic_block: u32,
     node: u32,
 }
 
@@ -154,10 +154,10 @@ impl Course {
 pub struct Automaton {
     nodes: Vec<Node>,
     slack: Vec<u8>,
-    /// Direct-mapped, in front of `steps`. Empty until a core runs.
+    /// Direct-mapped, in front of `transitions`. Empty until a core runs.
     detours: Vec<Detour>,
-    /// By exit and block, the nodes that exits no longer name.
-    steps: FxHashMap<(u32, u32), u32>,
+    /// By exit and basic block, the nodes that exits no longer name.
+    transitions: FxHashMap<(u32, u32), u32>,
     /// By a hash of all that a node is.
     known: FxHashMap<u64, u32>,
     backlogs: Arc<Backlogs>,
@@ -169,11 +169,11 @@ impl Default for Automaton {
             nodes: Vec::new(),
             slack: Vec::new(),
             detours: Vec::new(),
-            steps: FxHashMap::default(),
+            transitions: FxHashMap::default(),
             known: FxHashMap::default(),
             backlogs: Arc::default(),
         };
-        automaton.node_for(NO_BLOCK, 0, Cost::default(), Backlog::default());
+        automaton.node_for(NO_BASIC_BLOCK, 0, Cost::default(), Backlog::default());
         automaton
     }
 }
@@ -200,14 +200,14 @@ impl Automaton {
 
     #[cold]
     fn admit_stranger(&mut self, course: &mut Course) {
-        self.detours.resize(DETOURS, Detour { exit: 0, block: NO_BLOCK, node: 0 });
+        self.detours.resize(DETOURS, Detour { exit: 0, basic_block: NO_BASIC_BLOCK, node: 0 });
         if let Some(backlogs) = course.backlogs.replace(self.backlogs.clone()) {
             let (cost, backlog) = backlogs.lock()[(course.exit / NODE_BYTES) as usize].clone();
-            course.exit = self.node_for(NO_BLOCK, 0, cost, backlog) + course.exit % NODE_BYTES;
+            course.exit = self.node_for(NO_BASIC_BLOCK, 0, cost, backlog) + course.exit % NODE_BYTES;
         }
     }
 
-    /// Of the block that the core has begun.
+    /// Of the basic block that the core has begun.
     #[inline(always)]
     pub fn charge(&self, course: &Course) -> Charge {
         self.node(course.exit).charge
@@ -217,7 +217,7 @@ impl Automaton {
     #[inline(always)]
     pub fn slack(&self, course: &Course, index: usize) -> u32 {
         let entry = self.node(course.exit).slack as usize;
-        // The code can have been rewritten, and be longer, since the block began.
+        // The code can have been rewritten, and be longer, since the basic block began.
         let cycles = if index < usize::from(self.slack[entry]) { self.slack[entry + 1 + index] } else { 0 };
         u32::from(cycles) * TICKS_PER_CYCLE as u32
     }
@@ -227,12 +227,18 @@ impl Automaton {
         prefetch(&self.slack[..], self.node(course.exit).slack as usize);
     }
 
-    /// Moves a core on to a block.
+    /// Moves a core on to a basic block.
     #[inline(always)]
-    pub fn begin(&mut self, course: &mut Course, id: BlockId, block: &Block, settings: &Settings) {
+    pub fn begin(
+        &mut self,
+        course: &mut Course,
+        id: BasicBlockId,
+        basic_block: &BasicBlock,
+        settings: &Settings,
+    ) {
         let last = self.node(course.exit).next[exit_index(course.exit)];
-        let is_same = self.node(last).block == id as u32;
-        course.exit = if is_same { last } else { self.find(course.exit, id as u32, block, settings) };
+        let is_same = self.node(last).basic_block == id as u32;
+        course.exit = if is_same { last } else { self.find(course.exit, id as u32, basic_block, settings) };
     }
 
     #[inline(always)]
@@ -241,46 +247,46 @@ impl Automaton {
     }
 
     #[inline(never)]
-    fn find(&mut self, exit: u32, id: u32, block: &Block, settings: &Settings) -> u32 {
+    fn find(&mut self, exit: u32, id: u32, basic_block: &BasicBlock, settings: &Settings) -> u32 {
         let (from, index) = ((exit / NODE_BYTES) as usize, exit_index(exit));
         if self.nodes[from].next[index] == 0 {
-            let node = self.work_out(exit, id, block, settings);
+            let node = self.work_out(exit, id, basic_block, settings);
             self.nodes[from].next[index] = node;
             return node;
         }
-        let node = match self.steps.get(&(exit, id)) {
+        let node = match self.transitions.get(&(exit, id)) {
             Some(&node) => node,
             None => {
-                let node = self.work_out(exit, id, block, settings);
-                self.steps.insert((exit, id), node);
+                let node = self.work_out(exit, id, basic_block, settings);
+                self.transitions.insert((exit, id), node);
                 node
             }
         };
         let hash = id.wrapping_mul(SPREAD).wrapping_add(exit).wrapping_mul(SPREAD);
-        self.detours[(hash >> (32 - DETOURS.ilog2())) as usize] = Detour { exit, block: id, node };
+        self.detours[(hash >> (32 - DETOURS.ilog2())) as usize] = Detour { exit, basic_block: id, node };
         node
     }
 
-    fn work_out(&mut self, exit: u32, id: u32, block: &Block, settings: &Settings) -> u32 {
+    fn work_out(&mut self, exit: u32, id: u32, basic_block: &BasicBlock, settings: &Settings) -> u32 {
         let mut backlog = self.backlogs.lock()[(exit / NODE_BYTES) as usize].1.clone();
         let is_taken = exit & TAKEN != 0;
         let way = Way { is_taken, is_mispredicted: is_taken != (exit & EXPECTED_TAKEN != 0) };
-        let cost = backlog.add(way, block, settings);
-        self.node_for(id, block.accesses, cost, backlog)
+        let cost = backlog.add(way, basic_block, settings);
+        self.node_for(id, basic_block.accesses, cost, backlog)
     }
 
-    fn node_for(&mut self, block: u32, accesses: u64, cost: Cost, backlog: Backlog) -> u32 {
+    fn node_for(&mut self, basic_block: u32, accesses: u64, cost: Cost, backlog: Backlog) -> u32 {
         let (outcome, mut backlogs) = ((cost, backlog), self.backlogs.lock());
-        let hash = FxBuildHasher.hash_one((block, &outcome));
+        let hash = FxBuildHasher.hash_one((basic_block, &outcome));
         if let Some(&known) = self.known.get(&hash)
-            && self.node(known).block == block
+            && self.node(known).basic_block == basic_block
             && backlogs[(known / NODE_BYTES) as usize] == outcome
         {
             return known;
         }
         let offset = self.nodes.len() as u32 * NODE_BYTES;
         let charge = Charge::new(&outcome.0, accesses);
-        self.nodes.push(Node { next: [0; 4], charge, block, slack: self.slack.len() as u32 });
+        self.nodes.push(Node { next: [0; 4], charge, basic_block, slack: self.slack.len() as u32 });
         self.slack.push(outcome.0.slack.len() as u8);
         self.slack.extend(&outcome.0.slack);
         backlogs.push(outcome);

@@ -1,4 +1,4 @@
-//! The work that a core has taken in and not finished, and what a further block adds to it.
+//! The work that a core has taken in and not finished, and what a further basic block adds to it.
 //!
 //! Times are cycles from *now*: the earliest at which the newest instruction could have been issued.
 //! Whatever can no longer delay anything is dropped, so the same backlog soon comes round again.
@@ -6,7 +6,7 @@
 use reptfd_isa::{Address, Class, Instruction, RegisterSet};
 
 use super::Way;
-use crate::cpu::block::{Block, LENGTH_LIMIT};
+use crate::cpu::basic_block::{BasicBlock, LENGTH_LIMIT};
 use crate::cpu::parameters::{self, COMMIT_DELAY, Demand, Order, Queue};
 use crate::settings::Settings;
 
@@ -75,7 +75,7 @@ struct Barrier {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Cost {
-    /// By how much a block delays the last commit.
+    /// By how much a basic block delays the last commit.
     pub cycles: u64,
     pub follows_misprediction: bool,
     /// By instruction, the cycles that an access could take longer without adding to that.
@@ -89,11 +89,11 @@ pub struct Backlog {
     /// Earliest first.
     bookings: Vec<Booking>,
     barriers: Vec<Barrier>,
-    /// Zero between blocks.
+    /// Zero between basic blocks.
     pub now: Time,
     /// When all of it has committed.
     pub committed: Time,
-    /// When the last block's branch is issued.
+    /// When the last basic block's branch is issued.
     resolved: Time,
     /// No access is issued before the first, and no instruction before the second.
     fenced: Time,
@@ -104,29 +104,29 @@ pub struct Backlog {
 }
 
 impl Backlog {
-    /// Adds `block`, which is reached by `way`.
-    pub fn add(&mut self, way: Way, block: &Block, settings: &Settings) -> Cost {
+    /// Adds `basic_block`, which is reached by `way`.
+    pub fn add(&mut self, way: Way, basic_block: &BasicBlock, settings: &Settings) -> Cost {
         let committed_before = self.committed;
         self.follow(way, settings);
         let mut issued = [0; LENGTH_LIMIT + 1];
-        for (index, issued) in issued[..block.len()].iter_mut().enumerate() {
-            *issued = self.add_instruction(block, index, |issued| issued, settings);
+        for (index, issued) in issued[..basic_block.len()].iter_mut().enumerate() {
+            *issued = self.add_instruction(basic_block, index, |issued| issued, settings);
         }
         let cost = Cost {
             cycles: (self.committed - committed_before).into(),
             follows_misprediction: way.is_mispredicted,
-            slack: self.slack(block, &issued),
+            slack: self.slack(basic_block, &issued),
         };
         self.rebase(settings);
         cost
     }
 
-    fn slack(&self, block: &Block, issued: &[Time]) -> Box<[u8]> {
+    fn slack(&self, basic_block: &BasicBlock, issued: &[Time]) -> Box<[u8]> {
         let end = self.committed - COMMIT_DELAY as Time;
-        let mut slack = vec![0; block.len()];
-        // By register, when the rest of the block needs it at the latest.
+        let mut slack = vec![0; basic_block.len()];
+        // By register, when the rest of the basic block needs it at the latest.
         let mut needed = [end; RegisterSet::CONDITION_CODES + 1];
-        for (index, demand) in block.demands.iter().enumerate().rev() {
+        for (index, demand) in basic_block.demands.iter().enumerate().rev() {
             let results =
                 demand.writes.indices().map(|register| std::mem::replace(&mut needed[register], end));
             let latest = results.min().unwrap_or(end).saturating_sub(demand.latency.into());
@@ -158,13 +158,13 @@ impl Backlog {
     #[inline]
     pub fn add_instruction(
         &mut self,
-        block: &Block,
+        basic_block: &BasicBlock,
         index: usize,
         line_is_in: impl FnOnce(Time) -> Time,
         settings: &Settings,
     ) -> Time {
-        let (instruction, demand) = (block.instructions[index], &block.demands[index]);
-        self.fetch(instruction, block.address_of(index), settings);
+        let (instruction, demand) = (basic_block.instructions[index], &basic_block.demands[index]);
+        self.fetch(instruction, basic_block.address_of(index), settings);
         self.dispatch(demand, settings);
         let issued = self.book(demand, self.ready(instruction, demand));
         self.finish(instruction, demand, issued, line_is_in(issued), settings);

@@ -1,21 +1,21 @@
-//! Scheduling a block turn after turn, with and without a miss, to see what the miss costs.
+//! Scheduling a basic block turn after turn, with and without a miss, to see what the miss costs.
 
 use reptfd_isa::{Environment, Registers, Trap, execute};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Way;
 use super::backlog::{Backlog, Time};
-use crate::cpu::block::Block;
+use crate::cpu::basic_block::BasicBlock;
 use crate::settings::Settings;
 
-/// How a block follows itself.
+/// How a basic block follows itself.
 pub const AROUND: Way = Way { is_taken: true, is_mispredicted: false };
 
 /// Longer than any work that a core can find to do meanwhile.
 const LONG_MISS: Time = 1 << 24;
 
 pub struct Rehearsal<'a> {
-    block: &'a Block,
+    basic_block: &'a BasicBlock,
     settings: &'a Settings,
     /// After enough turns to fill the reorder queue.
     warm: Backlog,
@@ -24,13 +24,13 @@ pub struct Rehearsal<'a> {
 }
 
 impl<'a> Rehearsal<'a> {
-    pub fn new(block: &'a Block, settings: &'a Settings) -> Rehearsal<'a> {
-        let turns = (settings.window as usize).div_ceil(block.len());
+    pub fn new(basic_block: &'a BasicBlock, settings: &'a Settings) -> Rehearsal<'a> {
+        let turns = (settings.window as usize).div_ceil(basic_block.len());
         let mut warm = Backlog::default();
         for _ in 0..turns {
-            warm.add(AROUND, block, settings);
+            warm.add(AROUND, basic_block, settings);
         }
-        Rehearsal { block, settings, warm, addresses: addresses(block, 2 * turns + 1) }
+        Rehearsal { basic_block, settings, warm, addresses: addresses(basic_block, 2 * turns + 1) }
     }
 
     /// The reach of a miss by the access at `index`, and how many of its cycles the core does not lose.
@@ -43,14 +43,14 @@ impl<'a> Rehearsal<'a> {
     fn run(&self, missing: Option<usize>) -> (u16, Time) {
         let (mut backlog, mut answered, mut reach) = (self.warm.clone(), 0, 0);
         let missed = missing.and_then(|index| self.addresses[index]);
-        for (step, address) in self.addresses.iter().enumerate() {
-            let index = step % self.block.len();
+        for (nth, address) in self.addresses.iter().enumerate() {
+            let index = nth % self.basic_block.len();
             if index == 0 {
                 backlog.follow(AROUND, self.settings);
             }
             let distance = address.zip(missed).map(|(own, missed)| own.abs_diff(missed));
             let line_is_in = |issued: Time| {
-                if Some(step) == missing {
+                if Some(nth) == missing {
                     answered = issued + LONG_MISS;
                 }
                 if distance.is_some_and(|bytes| bytes < self.settings.line) {
@@ -59,27 +59,27 @@ impl<'a> Rehearsal<'a> {
                     issued
                 }
             };
-            backlog.add_instruction(self.block, index, line_is_in, self.settings);
+            backlog.add_instruction(self.basic_block, index, line_is_in, self.settings);
             reach += u16::from(backlog.now < answered);
         }
         (reach, backlog.committed)
     }
 }
 
-/// What a block accesses, turn after turn, from arbitrary registers. That shows which accesses are next
+/// What a basic block accesses, turn after turn, from arbitrary registers. That shows which accesses are next
 /// to each other whatever the data, and so wait for one line.
-fn addresses(block: &Block, turns: usize) -> Vec<Option<u64>> {
+fn addresses(basic_block: &BasicBlock, turns: usize) -> Vec<Option<u64>> {
     let mut registers = Registers::default();
     for number in 1..32 {
         registers.gpr[number] = scatter(number as u64);
     }
-    let mut addresses = Vec::with_capacity(turns * block.len());
+    let mut addresses = Vec::with_capacity(turns * basic_block.len());
     for _ in 0..turns {
-        for (&instruction, demand) in block.instructions.iter().zip(&block.demands) {
+        for (&instruction, demand) in basic_block.instructions.iter().zip(&basic_block.demands) {
             addresses.push(instruction.address(&registers));
             if demand.integer_results != 0 {
                 // One that traps leaves its register as it was, which is as good a value as any.
-                _ = execute(instruction, block.start, &mut registers, &mut AnyMemory);
+                _ = execute(instruction, basic_block.start, &mut registers, &mut AnyMemory);
             }
         }
     }

@@ -233,7 +233,7 @@ impl Emitter<'_> {
             self.a.load(RCX, entry(tag + std::mem::offset_of!(flat::Entry, displacement)));
         } else if self.target.rules.leaves_stamps {
             let stamp = entry(if is_store { line_table::STORE_STAMP } else { line_table::LOAD_STAMP });
-            let still_to_run = (self.block().len() - self.place.index - 1) as i32;
+            let still_to_run = (self.basic_block().len() - self.place.index - 1) as i32;
             if still_to_run != 0 {
                 emit!(self.a, Lea_r64_m, RDX, at(POSITION, -still_to_run));
             }

@@ -8,7 +8,7 @@ use rustix::mm::{MprotectFlags, mprotect};
 /// Address space, not memory: pages cost nothing until code reaches them.
 const SIZE: usize = 128 << 20;
 
-/// Far more than one region can take.
+/// Far more than one bundle can take.
 const MARGIN: usize = 1 << 20;
 
 /// The first bytes, which have the host's small pages.

@@ -13,7 +13,7 @@ use super::runtime::{
     CPU, JumpTable, POSITION, STACK_DESTINATION, course_exit, fcsr_bits, field, field_displacement,
 };
 use crate::cpu::Cpu;
-use crate::cpu::block::Prediction;
+use crate::cpu::basic_block::Prediction;
 use crate::cpu::interpreter::Timing;
 use crate::cpu::interval::layout::{EXPECTED_TAKEN, TAKEN};
 use crate::cpu::predictor::{Jump, Sizes, jump_index};
@@ -27,17 +27,17 @@ fn return_stack_entry() -> Operand {
 }
 
 impl Emitter<'_> {
-    /// Translates the branch at `self.place` and the rest of its block.
+    /// Translates the branch at `self.place` and the rest of its basic block.
     pub fn emit_branch(&mut self) {
-        let (block, branch) = (self.block(), self.instruction());
-        let pc = block.address_of(self.place.index);
+        let (basic_block, branch) = (self.basic_block(), self.instruction());
+        let pc = basic_block.address_of(self.place.index);
         let Some(target) = branch.direct_target(pc) else { return self.emit_indirect(branch, pc) };
-        if block.prediction == Prediction::Certain {
+        if basic_block.prediction == Prediction::Certain {
             return self.emit_way(true, target, true);
         }
 
         let following = pc.wrapping_add(8);
-        let heat = |start| self.region.find(start).map(|member| self.region.members[member].heat);
+        let heat = |start| self.bundle.find(start).map(|member| self.bundle.members[member].heat);
         let usually_taken = (heat(target), target <= pc) > (heat(following), false);
         let destination = move |taken| if taken { target } else { following };
         let (taken_if, unusual) = (self.test(branch), self.a.label());
@@ -74,9 +74,9 @@ impl Emitter<'_> {
     }
 
     fn emit_way(&mut self, taken: bool, destination: u64, in_line: bool) {
-        let (block, branch) = (self.block(), self.instruction());
-        let pc = block.address_of(self.place.index);
-        if block.is_call {
+        let (basic_block, branch) = (self.basic_block(), self.instruction());
+        let pc = basic_block.address_of(self.place.index);
+        if basic_block.is_call {
             self.link(RA, pc);
         }
         if self.folds_addresses() {
@@ -94,10 +94,10 @@ impl Emitter<'_> {
     }
 
     fn emit_indirect(&mut self, branch: Instruction, pc: u64) {
-        let block = self.block();
+        let basic_block = self.basic_block();
         self.a.load(RDX, self.gpr(branch.rs()));
         emit!(self.a, Mov_rm64_r64, at(RSP, STACK_DESTINATION), RDX);
-        if block.is_call {
+        if basic_block.is_call {
             self.link(branch.rd(), pc);
         }
         self.fold_address(RDX);
@@ -131,7 +131,7 @@ impl Emitter<'_> {
     fn predict(&mut self, pc: u64, taken: bool) {
         let Timing::Interval(sizes) = self.target.rules.timing else { return };
         let way = if taken { TAKEN as i32 } else { 0 };
-        match self.block().prediction {
+        match self.basic_block().prediction {
             Prediction::Certain | Prediction::Taken => {
                 self.a.arithmetic(Arithmetic::OR32, course_exit(), way | EXPECTED_TAKEN as i32);
             }
@@ -139,7 +139,7 @@ impl Emitter<'_> {
             Prediction::Return => self.predict_return(sizes),
             Prediction::Indirect => self.predict_jump(sizes, pc),
         }
-        if self.block().is_call && taken {
+        if self.basic_block().is_call && taken {
             emit!(self.a, Mov_r32_rm32, EAX, return_top());
             self.move_return_top(sizes, 1);
             emit!(self.a, Mov_rm32_imm32, return_stack_entry(), pc.wrapping_add(8) as i32);

@@ -8,7 +8,7 @@ use reptfd_isa::{Access, Trap};
 
 use super::Translator;
 use super::runtime::{CPU_BIAS, Shared, Verdict, exponent_masks};
-use crate::cpu::code_cache::{BlockId, CodeCache};
+use crate::cpu::code_cache::{BasicBlockId, CodeCache};
 use crate::cpu::engine::Handed;
 use crate::cpu::interpreter::{self, Outcome};
 use crate::cpu::interval::{Charge, TranslatedAccess};
@@ -34,9 +34,9 @@ pub enum AfterSlot {
 #[derive(Clone, Copy, NoUninit)]
 #[repr(C)]
 pub struct Handover {
-    /// For `Task::Begin`, of the block. Otherwise of an entry in `Translator::instructions`.
+    /// For `Task::Begin`, of the basic block. Otherwise of an entry in `Translator::instructions`.
     pub number: u32,
-    /// Instructions from this one to the end of the block.
+    /// Instructions from this one to the end of the basic block.
     pub to_end: u16,
     pub task: Task,
     /// In bytes, of an access.
@@ -46,7 +46,7 @@ pub struct Handover {
 #[derive(Clone, Copy, PartialEq, Eq, NoUninit)]
 #[repr(u8)]
 pub enum Task {
-    /// The block is not resident, its cost is not at hand, or it does not fit the budget.
+    /// The basic block is not resident, its cost is not at hand, or it does not fit the budget.
     Begin,
     /// An access was not in the hit table.
     RefillLoad,
@@ -63,13 +63,13 @@ pub struct HandedInstruction {
 
 /// Where to enter translated code.
 pub struct Start {
-    /// The region's routine that loads every cached register.
+    /// The bundle's routine that loads every cached register.
     pub reload: u64,
     pub code: u64,
     /// For `POSITION`.
     pub position: u64,
     pub position_limit: u64,
-    /// For a prefix: the position, block offset and `pc` at which it stops.
+    /// For a prefix: the position, basic block offset and `pc` at which it stops.
     pub stop: Option<(u64, usize, u64)>,
 }
 
@@ -130,8 +130,9 @@ impl<'a, 'w, B: Bus + ?Sized> Crossing<'a, 'w, B> {
 
         if verdict != Verdict::GiveUp as u32 {
             self.receive_time(cpu);
-            let between_blocks = (self.shared.position, 0, cpu.registers.pc);
-            (cpu.position, cpu.block_offset, cpu.registers.pc) = start.stop.unwrap_or(between_blocks);
+            let between_basic_blocks = (self.shared.position, 0, cpu.registers.pc);
+            (cpu.position, cpu.basic_block_offset, cpu.registers.pc) =
+                start.stop.unwrap_or(between_basic_blocks);
         }
         if !self.translator.rules.is_timed() {
             cpu.clock = first_clock + (cpu.position - first_position) * TICKS_PER_CYCLE;
@@ -189,29 +190,30 @@ impl<'a, 'w, B: Bus + ?Sized> Crossing<'a, 'w, B> {
         self.go_on(cpu, outcome, is_interrupted)
     }
 
-    /// Makes the rest of the core's state exact, and returns its block.
+    /// Makes the rest of the core's state exact, and returns its basic block.
     #[inline(always)]
-    fn place(&self, cpu: &mut Cpu, handover: Handover, destination: u64) -> BlockId {
+    fn place(&self, cpu: &mut Cpu, handover: Handover, destination: u64) -> BasicBlockId {
         let HandedInstruction { access, after } = &self.translator.instructions[handover.number as usize];
-        cpu.block_offset = access.index.into();
-        cpu.registers.pc = self.code.block(access.block as BlockId).address_of(cpu.block_offset);
+        cpu.basic_block_offset = access.index.into();
+        cpu.registers.pc =
+            self.code.basic_block(access.basic_block as BasicBlockId).address_of(cpu.basic_block_offset);
         cpu.registers.after_delay_slot = match *after {
             AfterSlot::NotASlot => None,
             AfterSlot::Known(destination) => Some(destination),
             AfterSlot::OnStack => Some(destination),
         };
-        access.block as BlockId
+        access.basic_block as BasicBlockId
     }
 
     /// The same, for `Task::Begin`.
     #[inline(always)]
-    fn place_at_start(&self, cpu: &mut Cpu, handover: Handover) -> BlockId {
-        let id = handover.number as BlockId;
-        (cpu.block_offset, cpu.registers.pc) = (0, self.code.block(id).start);
+    fn place_at_start(&self, cpu: &mut Cpu, handover: Handover) -> BasicBlockId {
+        let id = handover.number as BasicBlockId;
+        (cpu.basic_block_offset, cpu.registers.pc) = (0, self.code.basic_block(id).start);
         id
     }
 
-    /// What the engine does at the start of a block.
+    /// What the engine does at the start of a basic block.
     #[inline(never)]
     fn begin(&mut self, cpu: &mut Cpu, handover: Handover) -> Verdict {
         let expected = self.place_at_start(cpu, handover);
@@ -255,9 +257,9 @@ impl<'a, 'w, B: Bus + ?Sized> Crossing<'a, 'w, B> {
     }
 
     #[inline(never)]
-    fn interpret(&mut self, cpu: &mut Cpu, id: BlockId) -> Result<Outcome, Trap> {
-        let (block, rules) = (self.code.block(id), self.translator.rules);
-        interpreter::step(cpu, self.code, block, self.bus, &mut NoHooks, rules, self.slice_end)
+    fn interpret(&mut self, cpu: &mut Cpu, id: BasicBlockId) -> Result<Outcome, Trap> {
+        let (basic_block, rules) = (self.code.basic_block(id), self.translator.rules);
+        interpreter::step(cpu, self.code, basic_block, self.bus, &mut NoHooks, rules, self.slice_end)
     }
 
     /// After the interpreter has done an instruction.
@@ -267,7 +269,7 @@ impl<'a, 'w, B: Bus + ?Sized> Crossing<'a, 'w, B> {
         self.shared.exponent_masks = exponent_masks(&cpu.registers.fcsr);
         self.outcome = outcome.map(|_| None);
         match outcome {
-            Ok(Outcome::InsideBlock | Outcome::BlockDone) if !is_interrupted => Verdict::Done,
+            Ok(Outcome::InsideBasicBlock | Outcome::BasicBlockDone) if !is_interrupted => Verdict::Done,
             _ => Verdict::GiveUp,
         }
     }
@@ -301,8 +303,8 @@ impl<'a, 'w, 'b> Crossing<'a, 'w, dyn Bus + 'b> {
                 let verdict = self.begin(cpu, handover);
                 if let Verdict::Done = verdict {
                     // Its fetches may have found an execution order.
-                    let block = self.code.block(handover.number as BlockId);
-                    watcher.hooks.slow_step(cpu, interpreter::spread_cycle(cpu, self.code, block));
+                    let basic_block = self.code.basic_block(handover.number as BasicBlockId);
+                    watcher.hooks.slow_step(cpu, interpreter::spread_cycle(cpu, self.code, basic_block));
                 }
                 verdict
             }
@@ -322,12 +324,12 @@ impl<'a, 'w, 'b> Crossing<'a, 'w, dyn Bus + 'b> {
         watcher: &mut Watcher<'_>,
     ) -> Verdict {
         let (id, hooks) = (self.place(cpu, handover, destination), &mut *watcher.hooks);
-        let block = self.code.block(id);
-        if is_near(block.instructions[cpu.block_offset], &cpu.registers, hooks.watched()) {
+        let basic_block = self.code.basic_block(id);
+        if is_near(basic_block.instructions[cpu.basic_block_offset], &cpu.registers, hooks.watched()) {
             self.outcome = Ok(Some(Handed::Watched(id)));
             return Verdict::GiveUp;
         }
-        hooks.slow_step(cpu, interpreter::spread_cycle(cpu, self.code, block));
+        hooks.slow_step(cpu, interpreter::spread_cycle(cpu, self.code, basic_block));
         let mut is_interrupted = false;
         if hooks.watched().is_empty() && self.refill(cpu, handover, address, &mut is_interrupted) {
             cpu.registers.after_delay_slot = None;
@@ -336,8 +338,9 @@ impl<'a, 'w, 'b> Crossing<'a, 'w, dyn Bus + 'b> {
             return Verdict::GiveUp;
         }
         let firing = &mut Firing::new(probes_of(watcher.probes, id), watcher.thread);
-        let (block, bus, rules) = (self.code.block(id), &mut *self.bus, self.translator.rules);
-        let outcome = interpreter::step_watched(cpu, self.code, block, bus, firing, rules, self.slice_end);
+        let (basic_block, bus, rules) = (self.code.basic_block(id), &mut *self.bus, self.translator.rules);
+        let outcome =
+            interpreter::step_watched(cpu, self.code, basic_block, bus, firing, rules, self.slice_end);
         firing.finish(cpu, self.bus.inspect());
         // Its line or page may have watched data too.
         for range in hooks.watched() {

@@ -1,9 +1,9 @@
-//! Lays a region out: entries, the checks that begin each block, and the code out of line.
+//! Lays a bundle out: entries, the checks that begin each basic block, and the code out of line.
 //!
 //! # The problem
 //!
 //! Translated code must be quick, and yet stop exactly where the interpreter would, with the same
-//! registers, clock and checksum. A turn is short, so it often ends or resumes inside a block, and any
+//! registers, clock and checksum. A turn is short, so it often ends or resumes inside a basic block, and any
 //! instruction may meet a case that is too rare to translate, such as a cache miss or a trap.
 //!
 //! # The design
@@ -31,7 +31,7 @@
 //!   copy, so leaving saves nothing, and `reload` makes any instruction but a delay slot a way in.
 //! - An instruction changes nothing before its last jump to [`Emitter::slow`], since the interpreter then
 //!   does all of it.
-//! - A block is counted and paid for as a whole, as it begins. Inside it, `POSITION` is already that of
+//! - A basic block is counted and paid for as a whole, as it begins. Inside it, `POSITION` is already that of
 //!   its end, and a handover says how far off that is.
 //! - RAX, RCX, RDX and XMM0 to XMM3 are scratch within one guest instruction.
 
@@ -41,43 +41,43 @@ use iced_x86::Register::{self, EAX, R8, R9, R10, R11, R12, RAX, RDI, RDX, RSI, R
 use reptfd_isa::{Access, Instruction, RegisterSet};
 
 use super::assembler::{Arithmetic, Assembler, Condition, Label, Operand, at, dword, emit, indexed};
+use super::bundle::Bundle;
 use super::crossing::{AfterSlot, HandedInstruction, Handover, Task};
-use super::region::Region;
 use super::runtime::{
     CHECKSUM, POSITION, Runtime, STACK_FETCHER, STACK_NODES, STACK_POSITION_LIMIT, TIME, Verdict,
     course_exit, field,
 };
-use crate::cpu::block::Block;
-use crate::cpu::code_cache::{BlockId, CodeCache};
+use crate::cpu::basic_block::BasicBlock;
+use crate::cpu::code_cache::{BasicBlockId, CodeCache};
 use crate::cpu::interpreter::Rules;
 use crate::cpu::interval::{TranslatedAccess, layout};
 use crate::cpu::watching::probes_of;
-use crate::cpu::{BlockProbes, Cpu, HitTable};
+use crate::cpu::{BasicBlockProbes, Cpu, HitTable};
 
 /// What the code is translated for.
 pub struct Target<'a> {
     pub rules: Rules,
     pub line: u64,
     pub hit_table: HitTable,
-    /// By block.
-    pub probes: &'a [Option<BlockProbes>],
+    /// By basic block.
+    pub probes: &'a [Option<BasicBlockProbes>],
     pub runtime: Runtime,
     pub jump_table: u64,
 }
 
-/// The ways into one translated block.
+/// The ways into one translated basic block.
 pub struct Translated {
-    /// From another region: loads the live registers, then makes the block's checks.
+    /// From another bundle: loads the live registers, then makes the basic block's checks.
     pub entry: u64,
     /// For each instruction but the delay slot.
     pub ways: Ways,
 
-    /// Times that the budget has ended inside the block.
+    /// Times that the budget has ended inside the basic block.
     pub cuts: u32,
     pub prefix: Option<Ways>,
 }
 
-/// The ways into code at any of a block's instructions.
+/// The ways into code at any of a basic block's instructions.
 pub struct Ways {
     /// The routine that loads every cached register.
     pub reload: u64,
@@ -87,8 +87,8 @@ pub struct Ways {
 
 pub struct Output {
     pub bytes: Vec<u8>,
-    pub blocks: Vec<(BlockId, Translated)>,
-    /// Jumps that leave the region: the guest address, and where the host's jump ends.
+    pub basic_blocks: Vec<(BasicBlockId, Translated)>,
+    /// Jumps that leave the bundle: the guest address, and where the host's jump ends.
     pub links: Vec<(u64, u64)>,
 }
 
@@ -105,14 +105,15 @@ type Deferred<'a> = Box<dyn FnOnce(&mut Emitter<'a>) + 'a>;
 pub struct Emitter<'a> {
     pub a: Assembler,
     pub target: &'a Target<'a>,
-    pub region: &'a Region,
+    pub bundle: &'a Bundle,
     pub place: Place,
     pub leave: Label,
     pub stops_anywhere: bool,
     code: &'a CodeCache,
     instructions: &'a mut Vec<HandedInstruction>,
     hosts: [Register; 64],
-    /// By member: before its checks, and after that of residency, which a loop of one block need not repeat.
+    /// By member: before its checks, and after that of residency, which a loop of one basic block need
+    /// not repeat.
     labels: Vec<(Label, Label)>,
     interpret: Label,
     /// The current instruction's way to the interpreter, once it has asked for one.
@@ -136,14 +137,14 @@ pub fn home(number: usize) -> Operand {
 impl<'a> Emitter<'a> {
     pub fn new(
         target: &'a Target<'a>,
-        region: &'a Region,
+        bundle: &'a Bundle,
         code: &'a CodeCache,
         instructions: &'a mut Vec<HandedInstruction>,
         origin: u64,
     ) -> Emitter<'a> {
         // Only the registers that a probe's callback preserves are of use around one.
-        let mut probes = region.members.iter().filter_map(|member| probes_of(target.probes, member.id));
-        let (mut integer, float) = match probes.any(BlockProbes::has_calls) {
+        let mut probes = bundle.members.iter().filter_map(|member| probes_of(target.probes, member.id));
+        let (mut integer, float) = match probes.any(BasicBlockProbes::has_calls) {
             true => (vec![R12], Vec::new()),
             false => {
                 (vec![RSI, RDI, R8, R9, R10, R11, R12], (0..12u32).map(|number| XMM4 + number).collect())
@@ -157,8 +158,8 @@ impl<'a> Emitter<'a> {
         }
         let mut a = Assembler::new(origin);
         Emitter {
-            hosts: region.allocate(code, &integer, &float),
-            labels: region.members.iter().map(|_| (a.label(), a.label())).collect(),
+            hosts: bundle.allocate(code, &integer, &float),
+            labels: bundle.members.iter().map(|_| (a.label(), a.label())).collect(),
             leave: a.label_at(target.runtime.leave),
             interpret: a.label(),
             place: Place { member: 0, index: 0, after: AfterSlot::NotASlot },
@@ -169,7 +170,7 @@ impl<'a> Emitter<'a> {
             links: Vec::new(),
             a,
             target,
-            region,
+            bundle,
             code,
             instructions,
         }
@@ -179,35 +180,35 @@ impl<'a> Emitter<'a> {
         let reload = self.emit_routines();
         let head_entry = self.a.here();
         self.change_account();
-        self.load_registers(self.region.members[0].live);
+        self.load_registers(self.bundle.members[0].live);
         let bodies: Vec<_> =
-            (0..self.region.members.len()).map(|member| self.emit_block(member, reload)).collect();
+            (0..self.bundle.members.len()).map(|member| self.emit_basic_block(member, reload)).collect();
 
-        let mut blocks = Vec::new();
+        let mut basic_blocks = Vec::new();
         for (index, offsets) in bodies.into_iter().enumerate() {
-            let member = &self.region.members[index];
+            let member = &self.bundle.members[index];
             let entry = if index == 0 { head_entry } else { self.a.here() };
             if index != 0 {
                 self.change_account();
                 self.load_registers(member.live);
                 self.a.jump(self.labels[index].0);
             }
-            blocks.push((
+            basic_blocks.push((
                 member.id,
                 Translated { entry, ways: Ways { reload, offsets }, cuts: 0, prefix: None },
             ));
         }
         self.emit_deferred();
-        Output { bytes: self.a.finish(), blocks, links: self.links }
+        Output { bytes: self.a.finish(), basic_blocks, links: self.links }
     }
 
-    /// Translates the head block up to its branch, able to stop before any instruction: at the
+    /// Translates the head basic block up to its branch, able to stop before any instruction: at the
     /// index that stands in place of the position limit.
     pub fn emit_prefix(mut self) -> (Vec<u8>, Ways) {
         self.stops_anywhere = true;
-        let (reload, block) = (self.emit_routines(), self.block());
+        let (reload, basic_block) = (self.emit_routines(), self.basic_block());
         let mut offsets = Vec::new();
-        for index in 0..block.branch_index().unwrap_or(block.len()) {
+        for index in 0..basic_block.branch_index().unwrap_or(basic_block.len()) {
             offsets.push((self.a.here() - reload) as u32);
             self.place.index = index;
             self.emit_instruction();
@@ -218,7 +219,7 @@ impl<'a> Emitter<'a> {
         (self.a.finish(), Ways { reload, offsets: offsets.into() })
     }
 
-    /// The region's way to the interpreter, which runs on into its reloading of registers.
+    /// The bundle's way to the interpreter, which runs on into its reloading of registers.
     fn emit_routines(&mut self) -> u64 {
         self.a.bind(self.interpret);
         let interpret = self.a.label_at(self.target.runtime.interpret);
@@ -245,14 +246,14 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    fn emit_block(&mut self, member: usize, reload: u64) -> Box<[u32]> {
+    fn emit_basic_block(&mut self, member: usize, reload: u64) -> Box<[u32]> {
         self.place = Place { member, index: 0, after: AfterSlot::NotASlot };
-        let block = self.block();
+        let basic_block = self.basic_block();
 
-        self.begin_block();
-        let branch = block.branch_index();
+        self.begin_basic_block();
+        let branch = basic_block.branch_index();
         let mut offsets = Vec::new();
-        for index in 0..branch.unwrap_or(block.len()) {
+        for index in 0..branch.unwrap_or(basic_block.len()) {
             offsets.push((self.a.here() - reload) as u32);
             self.place.index = index;
             self.emit_instruction();
@@ -263,18 +264,18 @@ impl<'a> Emitter<'a> {
                 self.place.index = index;
                 self.emit_branch();
             }
-            None => self.go_to(block.address_of(block.len()), true),
+            None => self.go_to(basic_block.address_of(basic_block.len()), true),
         }
         offsets.into()
     }
 
-    /// The engine's checks. If one fails, nothing has been paid, and Rust begins the block or leaves.
-    fn begin_block(&mut self) {
+    /// The engine's checks. If one fails, nothing has been paid, and Rust begins the basic block or leaves.
+    fn begin_basic_block(&mut self) {
         let (checks, repeat) = self.labels[self.place.member];
-        let length = self.block().len() as i32;
+        let length = self.basic_block().len() as i32;
         let (uncounted, counted, begun) = (self.a.label(), self.a.label(), self.a.label());
         self.a.bind(checks);
-        self.a.load_rax_from(self.code.residency_address(self.block_id()));
+        self.a.load_rax_from(self.code.residency_address(self.basic_block_id()));
         emit!(self.a, Test_rm64_r64, at(RSP, STACK_FETCHER), RAX);
         self.a.jump_if(Condition::EQUAL, uncounted);
 
@@ -300,13 +301,13 @@ impl<'a> Emitter<'a> {
 
     /// `Automaton::begin`, for a node that is at hand. Otherwise goes to `unknown`.
     fn pay(&mut self, unknown: Label) {
-        let id = self.block_id() as i32;
+        let id = self.basic_block_id() as i32;
         let node = |offset| indexed(RDX, RAX, 1, offset);
         let (detour, found) = (self.a.label(), self.a.label());
         self.a.load(RDX, at(RSP, STACK_NODES));
         emit!(self.a, Mov_r32_rm32, EAX, course_exit());
         emit!(self.a, Mov_r32_rm32, EAX, node(0));
-        self.a.arithmetic(Arithmetic::CMP32, node(layout::NODE_BLOCK), id);
+        self.a.arithmetic(Arithmetic::CMP32, node(layout::NODE_BASIC_BLOCK), id);
         self.a.jump_if(Condition::NOT_EQUAL, detour);
         self.a.bind(found);
         emit!(self.a, Mov_rm32_r32, course_exit(), EAX);
@@ -364,19 +365,23 @@ impl<'a> Emitter<'a> {
 
     /// For a refill, RAX has the address.
     fn hand_over(&mut self, task: Task, size: usize) {
-        let (Place { index, after, .. }, block) = (self.place, self.block_id() as u32);
-        let mut handover =
-            Handover { number: block, to_end: (self.block().len() - index) as u16, task, size: size as u8 };
+        let (Place { index, after, .. }, basic_block) = (self.place, self.basic_block_id() as u32);
+        let mut handover = Handover {
+            number: basic_block,
+            to_end: (self.basic_block().len() - index) as u16,
+            task,
+            size: size as u8,
+        };
         if task != Task::Begin {
             handover.number = self.instructions.len() as u32;
-            let access = TranslatedAccess { block, index: index as u8, shadow: Default::default() };
+            let access = TranslatedAccess { basic_block, index: index as u8, shadow: Default::default() };
             self.instructions.push(HandedInstruction { access, after });
         }
         self.a.load_constant(Register::RCX, bytemuck::cast(handover));
         self.a.call(self.interpret);
     }
 
-    /// Emits code after the region's main line, as of the current place.
+    /// Emits code after the bundle's main line, as of the current place.
     pub fn later(&mut self, emit: impl FnOnce(&mut Emitter<'a>) + 'a) {
         let place = self.place;
         self.deferred.push_back(Box::new(move |e| {
@@ -385,9 +390,9 @@ impl<'a> Emitter<'a> {
         }));
     }
 
-    /// Ends the block. `in_line` says that the next member's code comes straight after this.
+    /// Ends the basic block. `in_line` says that the next member's code comes straight after this.
     pub fn go_to(&mut self, destination: u64, in_line: bool) {
-        match self.region.find(destination) {
+        match self.bundle.find(destination) {
             Some(member) if in_line && member == self.place.member + 1 => {}
             Some(member) if member == self.place.member => self.a.jump(self.labels[member].1),
             Some(member) => self.a.jump(self.labels[member].0),
@@ -408,16 +413,16 @@ impl<'a> Emitter<'a> {
         self.a.jump(self.leave);
     }
 
-    pub fn block_id(&self) -> BlockId {
-        self.region.members[self.place.member].id
+    pub fn basic_block_id(&self) -> BasicBlockId {
+        self.bundle.members[self.place.member].id
     }
 
-    pub fn block(&self) -> &'a Block {
-        self.code.block(self.block_id())
+    pub fn basic_block(&self) -> &'a BasicBlock {
+        self.code.basic_block(self.basic_block_id())
     }
 
     pub fn instruction(&self) -> Instruction {
-        self.block().instructions[self.place.index]
+        self.basic_block().instructions[self.place.index]
     }
 
     /// The host register that caches guest register `number`, as numbered in a `RegisterSet`.

@@ -295,7 +295,7 @@ impl Emitter<'_> {
 
     fn defer(&mut self, i: Instruction, operands: &[Register]) {
         // Nothing can see Cause if the next operation comes before anything that can stop.
-        let rest = &self.block().instructions[self.place.index + 1..];
+        let rest = &self.basic_block().instructions[self.place.index + 1..];
         let cannot_stop =
             |next: &&Instruction| matches!(next.op, Op::Daddiu | Op::Daddu | Op::Addiu | Op::MovD);
         if !self.stops_anywhere

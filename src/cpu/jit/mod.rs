@@ -1,17 +1,18 @@
-//! Translates hot regions of guest code to x86-64.
+//! Translates hot guest code to x86-64, a *bundle* of basic blocks at a time.
 //!
 //! Translated code does the common case of each instruction and hands every other case, and every
-//! rare instruction, to the interpreter. It begins a block only if the engine would have and the
-//! whole block fits the budget, so both engines stop at the same points with the same state. A block
-//! that the budget often cuts also gets a *prefix*: a second translation, up to its branch, that can
-//! stop after any instruction.
+//! rare instruction, to the interpreter. It begins a basic block only if the engine would have and the
+//! whole basic block fits the budget, so both engines stop at the same points with the same state. A
+//! basic block that the budget often cuts also gets a *prefix*: a second translation, up to its branch,
+//! that can stop after any instruction.
 //!
-//! Guest registers are cached in host registers across the blocks of a region, and each write also
+//! Guest registers are cached in host registers across the basic blocks of a bundle, and each write also
 //! goes to memory. So leaving costs nothing, and any instruction can be an entry point.
 
 mod access;
 mod arena;
 mod assembler;
+mod bundle;
 mod control;
 mod crossing;
 mod emitter;
@@ -19,25 +20,24 @@ mod float;
 mod integer;
 mod operands;
 mod probes;
-mod region;
 mod runtime;
 
 use reptfd_isa::Trap;
 use rustc_hash::FxHashMap;
 
-use super::code_cache::{BlockId, CodeCache};
+use super::code_cache::{BasicBlockId, CodeCache};
 use super::engine::{Attempt, Handed};
 use super::interpreter::Rules;
 use super::watching::{Watcher, probes_of};
-use super::{BlockProbes, Budget, Bus, Cpu, HitTable};
+use super::{BasicBlockProbes, Budget, Bus, Cpu, HitTable};
 use crate::settings::Settings;
 use arena::Arena;
+use bundle::Bundle;
 use crossing::{Crossing, HandedInstruction, Start};
 use emitter::{Emitter, Target, Translated, Ways};
-use region::Region;
 use runtime::{JumpTable, Runtime};
 
-/// A block gets a prefix once the budget has cut it this fraction of the threshold's times.
+/// A basic block gets a prefix once the budget has cut it this fraction of the threshold's times.
 const CUT_FRACTION: u32 = 8;
 
 /// Rewritten code adds jumps to an address without end. One that is forgotten leads to a variant
@@ -50,12 +50,12 @@ pub struct Translator {
     rules: Rules,
     line: u64,
     threshold: u32,
-    /// By block.
+    /// By basic block.
     heat: Vec<u32>,
     translated: Vec<Option<Translated>>,
     instructions: Vec<HandedInstruction>,
     jump_table: JumpTable,
-    /// By guest address, where a jump from another region enters.
+    /// By guest address, where a jump from another bundle enters.
     entries: FxHashMap<u64, u64>,
     /// By guest address, the ends of the host jumps that lead there.
     links: FxHashMap<u64, Vec<u64>>,
@@ -100,7 +100,7 @@ impl Translator {
         self.arena.is_full()
     }
 
-    /// The quick way to start a turn: if the core is at the start of a block that was translated,
+    /// The quick way to start a turn: if the core is at the start of a basic block that was translated,
     /// goes there and lets its code make the checks. It may get nowhere.
     #[inline(always)]
     pub(super) fn resume<B: Bus + ?Sized>(
@@ -110,8 +110,9 @@ impl Translator {
         bus: &mut B,
         budget: Budget,
     ) -> Result<Option<Handed>, Trap> {
-        let at_start =
-            cpu.block_offset == 0 && cpu.registers.after_delay_slot.is_none() && bus.lost_code().is_empty();
+        let at_start = cpu.basic_block_offset == 0
+            && cpu.registers.after_delay_slot.is_none()
+            && bus.lost_code().is_empty();
         let Some(entry) = self.jump_table.find(cpu.registers.pc).filter(|_| at_start) else {
             return Ok(None);
         };
@@ -120,11 +121,11 @@ impl Translator {
         Crossing::new(self, code, bus, budget.clock).enter(start, cpu)
     }
 
-    /// Runs on from the core's place in block `id`, which is resident and paid for.
+    /// Runs on from the core's place in basic block `id`, which is resident and paid for.
     #[inline(always)]
     pub(super) fn run<B: Bus>(
         &mut self,
-        id: BlockId,
+        id: BasicBlockId,
         code: &mut CodeCache,
         cpu: &mut Cpu,
         bus: &mut B,
@@ -139,7 +140,7 @@ impl Translator {
     /// Like `run`. A translator must always be given the same probes.
     pub(super) fn run_watched(
         &mut self,
-        id: BlockId,
+        id: BasicBlockId,
         code: &mut CodeCache,
         cpu: &mut Cpu,
         bus: &mut dyn Bus,
@@ -155,9 +156,9 @@ impl Translator {
     #[inline(always)]
     fn way_in(
         &mut self,
-        id: BlockId,
+        id: BasicBlockId,
         code: &CodeCache,
-        probes: &[Option<BlockProbes>],
+        probes: &[Option<BasicBlockProbes>],
         cpu: &Cpu,
         hit_table: HitTable,
         budget: Budget,
@@ -165,35 +166,36 @@ impl Translator {
         if !matches!(self.translated.get(id), Some(Some(_))) {
             self.warm(id, code, probes, hit_table);
         }
-        let (block, translated) = (code.block(id), self.translated[id].as_ref()?);
+        let (basic_block, translated) = (code.basic_block(id), self.translated[id].as_ref()?);
         if cpu.registers.after_delay_slot.is_some() {
             return None;
         }
-        let position = cpu.position + (block.len() - cpu.block_offset) as u64;
-        let way_in =
-            |ways: &Ways| Some((ways.reload, ways.reload + u64::from(*ways.offsets.get(cpu.block_offset)?)));
+        let position = cpu.position + (basic_block.len() - cpu.basic_block_offset) as u64;
+        let way_in = |ways: &Ways| {
+            Some((ways.reload, ways.reload + u64::from(*ways.offsets.get(cpu.basic_block_offset)?)))
+        };
         Some(if position <= budget.position {
             let (entry, (reload, code)) = (translated.entry, way_in(&translated.ways)?);
-            match self.jump_table.find(block.start) {
-                Some(other_variant) if other_variant != entry => self.link(block.start, entry),
-                _ => self.jump_table.insert(block.start, entry),
+            match self.jump_table.find(basic_block.start) {
+                Some(other_variant) if other_variant != entry => self.link(basic_block.start, entry),
+                _ => self.jump_table.insert(basic_block.start, entry),
             }
             Start { reload, code, position, position_limit: budget.position, stop: None }
         } else {
-            let index = block.len() - (position - budget.position) as usize;
+            let index = basic_block.len() - (position - budget.position) as usize;
             let prefix = self.prefix(id, code, probes, hit_table);
             let (reload, code) = way_in(prefix.filter(|ways| index <= ways.offsets.len())?)?;
-            let stop = Some((budget.position, index, block.address_of(index)));
+            let stop = Some((budget.position, index, basic_block.address_of(index)));
             Start { reload, code, position, position_limit: index as u64, stop }
         })
     }
 
-    /// The code that can stop inside a translated block, once that is needed often enough.
+    /// The code that can stop inside a translated basic block, once that is needed often enough.
     fn prefix(
         &mut self,
-        id: BlockId,
+        id: BasicBlockId,
         code: &CodeCache,
-        probes: &[Option<BlockProbes>],
+        probes: &[Option<BasicBlockProbes>],
         hit_table: HitTable,
     ) -> Option<&Ways> {
         let translated = self.translated[id].as_mut()?;
@@ -202,16 +204,16 @@ impl Translator {
             && translated.cuts > self.threshold / CUT_FRACTION
             && !self.arena.is_full()
         {
-            let (region, target) = (Region::grow(id, code, |_| 0, |_| false), self.target(probes, hit_table));
+            let (bundle, target) = (Bundle::grow(id, code, |_| 0, |_| false), self.target(probes, hit_table));
             let (bytes, ways) =
-                Emitter::new(&target, &region, code, &mut self.instructions, self.arena.next()).emit_prefix();
+                Emitter::new(&target, &bundle, code, &mut self.instructions, self.arena.next()).emit_prefix();
             self.arena.append(&bytes);
             self.translated[id].as_mut()?.prefix = Some(ways);
         }
         self.translated[id].as_ref()?.prefix.as_ref()
     }
 
-    fn target<'a>(&self, probes: &'a [Option<BlockProbes>], hit_table: HitTable) -> Target<'a> {
+    fn target<'a>(&self, probes: &'a [Option<BasicBlockProbes>], hit_table: HitTable) -> Target<'a> {
         Target {
             rules: self.rules,
             line: self.line,
@@ -232,30 +234,39 @@ impl Translator {
         self.jump_table.insert(start, entry);
     }
 
-    /// Counts a run of an untranslated block, and translates its region once it is hot.
+    /// Counts a run of an untranslated basic block, and translates its bundle once it is hot.
     #[inline(never)]
-    fn warm(&mut self, id: BlockId, code: &CodeCache, probes: &[Option<BlockProbes>], hit_table: HitTable) {
+    fn warm(
+        &mut self,
+        id: BasicBlockId,
+        code: &CodeCache,
+        probes: &[Option<BasicBlockProbes>],
+        hit_table: HitTable,
+    ) {
         if id >= self.heat.len() {
             self.heat.resize(id + 1, 0);
             self.translated.resize_with(id + 1, || None);
         }
         self.heat[id] = self.heat[id].saturating_add(1);
-        if self.heat[id] <= self.threshold || self.arena.is_full() || !region::can_translate(code.block(id)) {
+        if self.heat[id] <= self.threshold
+            || self.arena.is_full()
+            || !bundle::can_translate(code.basic_block(id))
+        {
             return;
         }
-        let heat = |id: BlockId| self.heat.get(id).copied().unwrap_or(0);
-        // Accounts change only where a region is entered.
-        let account = |id| probes_of(probes, id).and_then(BlockProbes::account_address);
+        let heat = |id: BasicBlockId| self.heat.get(id).copied().unwrap_or(0);
+        // Accounts change only where a bundle is entered.
+        let account = |id| probes_of(probes, id).and_then(BasicBlockProbes::account_address);
         let can_join =
             |other| matches!(self.translated.get(other), Some(None)) && account(other) == account(id);
-        let region = Region::grow(id, code, heat, can_join);
+        let bundle = Bundle::grow(id, code, heat, can_join);
         let target = self.target(probes, hit_table);
-        let output = Emitter::new(&target, &region, code, &mut self.instructions, self.arena.next()).emit();
+        let output = Emitter::new(&target, &bundle, code, &mut self.instructions, self.arena.next()).emit();
         self.arena.append(&output.bytes);
-        let length = output.blocks.iter().map(|&(id, _)| code.block(id).len()).sum::<usize>();
+        let length = output.basic_blocks.iter().map(|&(id, _)| code.basic_block(id).len()).sum::<usize>();
         log::trace!(
             "translated {length} instructions from {:#x} into {} bytes",
-            code.block(id).start,
+            code.basic_block(id).start,
             output.bytes.len()
         );
 
@@ -269,8 +280,8 @@ impl Translator {
                 self.arena.retarget(jump, entry);
             }
         }
-        for (id, translated) in output.blocks {
-            self.link(code.block(id).start, translated.entry);
+        for (id, translated) in output.basic_blocks {
+            self.link(code.basic_block(id).start, translated.entry);
             self.translated[id] = Some(translated);
         }
     }

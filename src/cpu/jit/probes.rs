@@ -1,4 +1,4 @@
-//! A block's probes, in line. Those of an instruction that is handed over are fired by the interpreter.
+//! A basic block's probes, in line. Those of an instruction that is handed over are fired by the interpreter.
 
 use iced_x86::Code;
 use iced_x86::Register::{self, EDI, RAX, RCX, RDX, RSI, RSP};
@@ -9,7 +9,7 @@ use super::emitter::Emitter;
 use super::runtime::{STACK_ACCESSED, STACK_THREAD};
 use crate::cpu::watching::probes_of;
 use crate::cpu::{
-    AccessInfo, BlockProbes, Comparison, Counter, ExecuteCallback, Guard, InstructionProbes, Probe,
+    AccessInfo, BasicBlockProbes, Comparison, Counter, ExecuteCallback, Guard, InstructionProbes, Probe,
 };
 
 fn condition(comparison: Comparison) -> Condition {
@@ -24,12 +24,12 @@ fn condition(comparison: Comparison) -> Condition {
 }
 
 impl<'a> Emitter<'a> {
-    fn block_probes(&self) -> Option<&'a BlockProbes> {
-        probes_of(self.target.probes, self.block_id())
+    fn basic_block_probes(&self) -> Option<&'a BasicBlockProbes> {
+        probes_of(self.target.probes, self.basic_block_id())
     }
 
     fn instruction_probes(&self) -> Option<&'a InstructionProbes> {
-        self.block_probes()?.instructions.get(self.place.index)
+        self.basic_block_probes()?.instructions.get(self.place.index)
     }
 
     pub fn probes_see_accesses(&self) -> bool {
@@ -43,9 +43,9 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// All blocks of a region have one account.
+    /// All basic blocks of a bundle have one account.
     pub fn change_account(&mut self) {
-        if let Some(account) = self.block_probes().and_then(BlockProbes::account_address) {
+        if let Some(account) = self.basic_block_probes().and_then(BasicBlockProbes::account_address) {
             self.a.load_constant(RAX, account.expose_provenance() as u64);
             let routine = self.a.label_at(self.target.runtime.change_account);
             self.a.call(routine);
@@ -53,7 +53,7 @@ impl<'a> Emitter<'a> {
     }
 
     pub fn fire_entry(&mut self) {
-        if let Some(probes) = self.block_probes() {
+        if let Some(probes) = self.basic_block_probes() {
             self.fire(&probes.on_entry);
         }
     }
@@ -84,7 +84,7 @@ impl<'a> Emitter<'a> {
         call: impl FnOnce(&mut Self, Callback, usize),
     ) {
         match *probe {
-            Probe::Add(counter, step) => self.combine(Code::Add_rm64_r64, counter, step),
+            Probe::Add(counter, amount) => self.combine(Code::Add_rm64_r64, counter, amount),
             Probe::Store(counter, value) => self.combine(Code::Mov_rm64_r64, counter, value),
             Probe::Call { callback, data, guard } => {
                 let skipped = self.a.label();

@@ -19,9 +19,9 @@ use crate::units::TICKS_PER_CYCLE;
 pub const CPU: Register = RBX;
 pub const CPU_BIAS: usize = 128;
 pub const HIT_TABLE: Register = RBP;
-/// What the core's position will be when the current block ends.
+/// What the core's position will be when the current basic block ends.
 pub const POSITION: Register = R15;
-/// When timed: each block's `Charge` is taken from it. It is negative once no time is left.
+/// When timed: each basic block's `Charge` is taken from it. It is negative once no time is left.
 pub const TIME: Register = R14;
 /// When there is a checksum.
 pub const CHECKSUM: Register = R13;
@@ -96,13 +96,14 @@ pub struct Shared {
 
 #[derive(Clone, Copy)]
 pub struct Runtime {
-    /// Call this from Rust with a `Crossing`, a region's routine that loads registers, and where to go.
+    /// Call this from Rust with a `Crossing`, a bundle's routine that loads registers, and where to go.
     pub enter: u64,
-    /// Jump here between blocks, with the next `pc` in RAX.
+    /// Jump here between basic blocks, with the next `pc` in RAX.
     pub leave: u64,
     /// Call this, from a routine called by translated code, with a `Handover` in RCX. A `Verdict` comes back in EAX.
     pub interpret: u64,
-    /// Call this with a block in ECX. If it sets the zero flag, the node after the core's exit is in EAX.
+    /// Call this with a basic block in ECX. If it sets the zero flag, the node after the core's exit is
+    /// in EAX.
     pub find_detour: u64,
     /// Call this with an account in RAX.
     pub change_account: u64,
@@ -194,7 +195,7 @@ impl Runtime {
     }
 }
 
-/// `Ledger::charge` and `Ledger::turn_to`, between blocks.
+/// `Ledger::charge` and `Ledger::turn_to`, between basic blocks.
 fn emit_change_account(a: &mut Assembler, rules: Rules) -> u64 {
     let (start, ledger, account) =
         (a.here(), |offset| at(RDX, offset as i32), |offset| at(RCX, offset as i32));
@@ -229,7 +230,7 @@ fn emit_find_detour(a: &mut Assembler) -> u64 {
     emit!(a, Shl_rm32_imm8, EAX, layout::DETOUR_BYTES.ilog2() as i32);
     // The return address lies above the frame.
     a.arithmetic(Arithmetic::ADD, RAX, at(RSP, 8 + STACK_DETOURS));
-    a.arithmetic(Arithmetic::CMP32, ECX, at(RAX, layout::DETOUR_BLOCK));
+    a.arithmetic(Arithmetic::CMP32, ECX, at(RAX, layout::DETOUR_BASIC_BLOCK));
     a.jump_if(Condition::NOT_EQUAL, done);
     emit!(a, Mov_r32_rm32, ECX, course_exit());
     a.arithmetic(Arithmetic::CMP32, ECX, at(RAX, layout::DETOUR_EXIT));

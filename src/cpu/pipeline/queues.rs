@@ -16,8 +16,8 @@ impl InOrder {
         InOrder { free: vec![0; places as usize].into(), oldest: 0 }
     }
 
-    fn after(&self, place: usize, steps: usize) -> usize {
-        if place + steps < self.free.len() { place + steps } else { place + steps - self.free.len() }
+    fn after(&self, place: usize, distance: usize) -> usize {
+        if place + distance < self.free.len() { place + distance } else { place + distance - self.free.len() }
     }
 
     /// The cycle from which `count` places are free.

@@ -291,7 +291,7 @@ impl Hooks for Debugger {
         self.stop(reason, Some(thread), cpu, memory);
         if cpu.registers.pc != pc {
             *trap = None;
-            cpu.leave_block();
+            cpu.leave_basic_block();
         }
     }
 

@@ -1,11 +1,11 @@
 //! Where a thread's own copy of a module's thread-local variables is.
 //!
 //! ```text
-//!   dtv  private | the program's block | libraries' blocks ...
+//!   dtv  private | the program's area | libraries' areas ...
 //!                ^ the thread pointer less 0x7000
 //! ```
 //!
-//! A library that is loaded later may get its block elsewhere, at the thread's first use. The `dtv`
+//! A library that is loaded later may get its area elsewhere, at the thread's first use. The `dtv`
 //! lists those by module number. glibc exports the places of both facts in its `struct link_map`.
 
 use super::connection::numbers;
@@ -29,21 +29,21 @@ fn field(link_map: VirtAddr, descriptor: &str, names: &Names, memory: &dyn Peek)
     memory.doubleword(link_map + u32::from_le_bytes(offset).into())
 }
 
-/// `None` if the thread has no block for the module yet.
-fn block(thread_pointer: u64, link_map: VirtAddr, names: &Names, memory: &dyn Peek) -> Option<u64> {
-    let first_block = thread_pointer.checked_sub(THREAD_POINTER_BIAS)?;
+/// `None` if the thread has no area for the module yet.
+fn area(thread_pointer: u64, link_map: VirtAddr, names: &Names, memory: &dyn Peek) -> Option<u64> {
+    let first_area = thread_pointer.checked_sub(THREAD_POINTER_BIAS)?;
     if link_map == VirtAddr(0) || memory.doubleword(link_map + PREVIOUS_LINK)? == 0 {
-        return Some(first_block);
+        return Some(first_area);
     }
     let offset = field(link_map, "_thread_db_link_map_l_tls_offset", names, memory)?;
     if offset as i64 > 0 {
-        return first_block.checked_add(offset);
+        return first_area.checked_add(offset);
     }
     let module = field(link_map, "_thread_db_link_map_l_tls_modid", names, memory)?;
-    let vector = memory.doubleword(VirtAddr(first_block.checked_sub(TWO_WORDS)?))?;
+    let vector = memory.doubleword(VirtAddr(first_area.checked_sub(TWO_WORDS)?))?;
     let length = memory.doubleword(VirtAddr(vector.checked_sub(TWO_WORDS)?))?;
     let entry = (1..=length).contains(&module).then(|| VirtAddr(vector) + module.wrapping_mul(TWO_WORDS))?;
-    memory.doubleword(entry).filter(|&block| block != 0 && block != u64::MAX)
+    memory.doubleword(entry).filter(|&area| area != 0 && area != u64::MAX)
 }
 
 impl Stop<'_, '_> {
@@ -53,8 +53,8 @@ impl Stop<'_, '_> {
         let [offset, link_map] = numbers(place).ok_or(Refusal::Malformed)?;
         let thread = self.inferior.threads.get(self.named_thread(name)?).ok_or(Refusal::NoSuchThread)?;
         let names = &self.inferior.processes.get(&thread.process).ok_or(Refusal::NoSuchThread)?.names;
-        let find = |memory: &dyn Peek| block(thread.registers.user_local, VirtAddr(link_map), names, memory);
-        let block = self.look_at(thread.process, find).ok_or(Refusal::BadAddress)?;
-        Ok(format!("{:x}", block.wrapping_add(offset)).into())
+        let find = |memory: &dyn Peek| area(thread.registers.user_local, VirtAddr(link_map), names, memory);
+        let area = self.look_at(thread.process, find).ok_or(Refusal::BadAddress)?;
+        Ok(format!("{:x}", area.wrapping_add(offset)).into())
     }
 }

@@ -58,8 +58,8 @@ impl Filter {
 
     /// The most that a core's clock can advance between the start of a turn and its last instruction.
     pub fn longest_turn(settings: &Settings) -> u64 {
-        const LONGEST_BLOCK: u64 = 1 << 16;
-        settings.quantum.max(settings.functional_quantum) + LONGEST_BLOCK
+        const LONGEST_BASIC_BLOCK: u64 = 1 << 16;
+        settings.quantum.max(settings.functional_quantum) + LONGEST_BASIC_BLOCK
     }
 
     /// Whether a turn that starts at `cycle` may reach into the range of cycles.

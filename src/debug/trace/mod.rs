@@ -11,7 +11,7 @@ use line::{Body, Hex, Line, with_offset};
 use rustc_hash::FxHashMap;
 
 use super::Log;
-use crate::cpu::BlockProbes;
+use crate::cpu::BasicBlockProbes;
 use crate::linux::{Syscall, describe_call, describe_result};
 use crate::plugin::{Context, Event, Interest, Observer, ThreadChange, Tool};
 use crate::settings::Settings;
@@ -24,7 +24,7 @@ use crate::units::Group;
 pub enum Category {
     /// each instruction, with the registers that it wrote
     Exec,
-    /// each block's code, when it first runs
+    /// each basic block's code, when it first runs
     InAsm,
     /// each load and store, with its value
     Mem,
@@ -87,8 +87,8 @@ pub struct Tracer {
     longest_turn: u64,
     line_size: u64,
     disassembler: Disassembler,
-    /// For `in_asm`, the blocks shown so far.
-    blocks: FxHashMap<u64, Vec<u32>>,
+    /// For `in_asm`, the basic blocks shown so far.
+    basic_blocks: FxHashMap<u64, Vec<u32>>,
     /// A system call whose result may be the next thing to happen, and can then share its line.
     call: Option<Line>,
     /// By the filter's functions, whether it has run.
@@ -113,7 +113,7 @@ impl Tracer {
             longest_turn: Filter::longest_turn(settings),
             line_size: settings.line,
             disassembler: Disassembler::new(),
-            blocks: FxHashMap::default(),
+            basic_blocks: FxHashMap::default(),
             call: None,
             categories: Categories(categories.iter().fold(0, |bits, &category| bits | 1 << category as u16)),
             filter,
@@ -202,10 +202,10 @@ impl Tracer {
         let variable = |address| context.symbol(address).as_ref().map(with_offset);
         Some(match *event {
             Event::Block { words } => {
-                if self.blocks.get(&pc).is_some_and(|shown| shown == words) {
+                if self.basic_blocks.get(&pc).is_some_and(|shown| shown == words) {
                     return None;
                 }
-                self.blocks.insert(pc, words.to_vec());
+                self.basic_blocks.insert(pc, words.to_vec());
                 let text = |(at, &word): (u64, &u32)| {
                     format!("{at:#x}  {word:08x}  {}", self.disassembler.text(word, at))
                 };
@@ -294,7 +294,7 @@ impl Tool for Tracer {
         self.categories.need_instructions(group) && is_selective && !self.categories.has(Category::Coherence)
     }
 
-    fn probe(&mut self, words: &[u32], context: &Context<'_>, probes: &mut BlockProbes) {
+    fn probe(&mut self, words: &[u32], context: &Context<'_>, probes: &mut BasicBlockProbes) {
         let Some(first) = context.pc() else { return };
         let code = first..=first + 4 * words.len() as u64 - 1;
         let mut functions = code.clone().step_by(4).flat_map(|pc| self.filter.functions_at(context, pc));

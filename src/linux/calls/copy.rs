@@ -4,7 +4,7 @@
 //! like any other: compared between the groups, and printed again by a replay.
 
 use crate::linux::abi::errno::{Errno, require};
-use crate::linux::entry::{CallResult, Entry, STEP, Stop};
+use crate::linux::entry::{CallResult, Entry, PORTION, Stop};
 use crate::linux::files::descriptors::flags::O_APPEND;
 use crate::linux::files::descriptors::{Fd, Object};
 use crate::linux::host::FileType;
@@ -68,7 +68,7 @@ impl Entry<'_> {
             return Err(self.retry_after_commit().into());
         }
         // Callers expect short counts.
-        let bytes = self.read_file(&source, offset, length.min(room).min(STEP))?;
+        let bytes = self.read_file(&source, offset, length.min(room).min(PORTION))?;
         let count = self.write_through_memory(to, bytes, position)?;
         match from_offset {
             VirtAddr(0) => self.set_offset(from, offset + count)?,

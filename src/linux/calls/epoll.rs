@@ -26,7 +26,7 @@ const NESTING_LIMIT: usize = 5;
 
 /// Whether these pairs of an instance and one that it watches make a circle, or too long a chain.
 fn nests_too_deeply(mut links: Vec<(Channel, Channel)>) -> bool {
-    // Each round takes the first link off every chain.
+    // Each pass takes the first link off every chain.
     for _ in 1..NESTING_LIMIT {
         let watched: BTreeSet<_> = links.iter().map(|&(_, inner)| inner).collect();
         links.retain(|(outer, _)| watched.contains(outer));

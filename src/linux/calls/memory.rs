@@ -6,7 +6,7 @@ use std::path::Path;
 use reptfd_isa::Access;
 
 use crate::linux::abi::errno::{Errno, require};
-use crate::linux::entry::{CallResult, Entry, STEP};
+use crate::linux::entry::{CallResult, Entry, PORTION};
 use crate::linux::files::descriptors::{Device, Fd, Object, RegularFile};
 use crate::linux::loader::STACK_TOP;
 use crate::linux::memory::{Backing, LOWEST_ADDRESS, offsets, stretched, unmapping};
@@ -359,9 +359,9 @@ impl Entry<'_> {
         let range = self.mapped_range(start, length)?;
         let (pages, done) = ((range.end - range.start) / self.page_size(), self.progress());
         require(self.port.mappings().first_denied(vector, pages, Access::Store).is_none(), Errno::EFAULT)?;
-        let count = STEP.min(pages - done);
+        let count = PORTION.min(pages - done);
         self.write_bytes(vector + done, &vec![1; count as usize])?;
-        if done + count < pages { Err(self.next_step(done + count)) } else { Ok(0) }
+        if done + count < pages { Err(self.next_portion(done + count)) } else { Ok(0) }
     }
 
     /// Memory is sequentially consistent, so every barrier already holds.

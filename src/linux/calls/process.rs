@@ -5,7 +5,7 @@ use rand_chacha::rand_core::RngCore;
 use crate::linux::abi::description::SystemNames;
 use crate::linux::abi::errno::{Errno, require};
 use crate::linux::abi::record::Record;
-use crate::linux::entry::{CallResult, Entry, STEP};
+use crate::linux::entry::{CallResult, Entry, PORTION};
 use crate::linux::files::descriptors::Device;
 use crate::linux::memory::buffers::Buffers;
 use crate::linux::tasks::process::{RLIMIT_CPU, RLIMIT_STACK, Usage};
@@ -107,12 +107,12 @@ impl Entry<'_> {
             return Ok(0);
         }
         let (total, done) = (self.room_in(buffers)?.min(DEVICE_READ_LIMIT), self.progress());
-        let mut bytes = vec![0; total.saturating_sub(done).min(STEP) as usize];
+        let mut bytes = vec![0; total.saturating_sub(done).min(PORTION) as usize];
         if device == Device::Random {
             self.kernel.random.fill_bytes(&mut bytes);
         }
         self.scatter(buffers, done, &bytes)?;
         let done = done + bytes.len() as u64;
-        if done < total { Err(self.next_step(done)) } else { Ok(done) }
+        if done < total { Err(self.next_portion(done)) } else { Ok(done) }
     }
 }

@@ -193,7 +193,7 @@ impl Entry<'_> {
             Ok(done + count)
         } else if self.terminal(end.terminal).discipline.room(end.is_master) > 0 {
             // Editing has used the bytes up, so no reader need come.
-            Err(self.next_step(done + count))
+            Err(self.next_portion(done + count))
         } else {
             self.would_block(fd, done + count)
         }

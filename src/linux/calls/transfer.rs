@@ -5,7 +5,7 @@ use reptfd_isa::Access;
 use super::paths::{AT_FDCWD, Place};
 use crate::linux::Stream;
 use crate::linux::abi::errno::{Errno, require};
-use crate::linux::entry::{CallResult, Entry, STEP, Stop};
+use crate::linux::entry::{CallResult, Entry, PORTION, Stop};
 use crate::linux::files::descriptors::flags::{O_APPEND, O_NONBLOCK};
 use crate::linux::files::descriptors::{Descriptors, Device, Fd, Object, RegularFile};
 use crate::linux::host::{Effect, FileType, OpenMode, StreamHandle};
@@ -104,14 +104,14 @@ impl Entry<'_> {
         let (room, done) = (self.room_in(buffers)?, self.progress());
         let offset = position.map_or(self.file(fd)?.offset, |position| position + done);
         self.verify_before_copying(file, offset, room)?;
-        let bytes = self.read_file(file, offset, room.saturating_sub(done).min(STEP))?;
+        let bytes = self.read_file(file, offset, room.saturating_sub(done).min(PORTION))?;
         self.scatter(buffers, done, &bytes)?;
         let count = bytes.len() as u64;
         if position.is_none() {
             self.set_offset(fd, offset + count)?;
         }
-        if count == STEP && done + count < room {
-            Err(self.next_step(done + count))
+        if count == PORTION && done + count < room {
+            Err(self.next_portion(done + count))
         } else {
             Ok(done + count)
         }
@@ -165,7 +165,7 @@ impl Entry<'_> {
         require(open.is_writable(), Errno::EBADF)?;
         require(position.is_none_or(|position| position as i64 >= 0), Errno::EINVAL)?;
         let (mut total, done) = (self.usable_length(buffers, Access::Load)?, self.progress());
-        let mut count = total.saturating_sub(done).min(self.kernel.held.room()).min(STEP);
+        let mut count = total.saturating_sub(done).min(self.kernel.held.room()).min(PORTION);
         match open.object {
             Object::Device(Device::Full) => return Err(Errno::ENOSPC.into()),
             Object::Device(_) => return Ok(total),
@@ -207,7 +207,7 @@ impl Entry<'_> {
         } else if self.kernel.held.room() == 0 {
             Err(self.retry_after_commit().after(done + count).into())
         } else {
-            Err(self.next_step(done + count))
+            Err(self.next_portion(done + count))
         }
     }
 

@@ -25,10 +25,10 @@ pub const R_OK: u32 = 4;
 pub const W_OK: u32 = 2;
 pub const X_OK: u32 = 1;
 
-/// The steps of a walk along `path`, last first.
+/// The names on a walk along `path`, last first.
 pub fn names_reversed(path: &Path) -> Vec<OsString> {
-    let steps = path.components().filter(|step| matches!(step, Component::Normal(_) | Component::ParentDir));
-    steps.rev().map(|step| step.as_os_str().to_owned()).collect()
+    let parts = path.components().filter(|part| matches!(part, Component::Normal(_) | Component::ParentDir));
+    parts.rev().map(|part| part.as_os_str().to_owned()).collect()
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]

@@ -14,7 +14,7 @@ use super::files::*;
 use crate::linux::abi::errno::Errno;
 
 /// Reads grow by this much at a time, so that asking for far more than a file holds costs nothing.
-const READ_STEP: u64 = 1 << 20;
+const READ_PORTION: u64 = 1 << 20;
 
 #[derive(Clone, Copy, Debug)]
 pub struct RealFiles {
@@ -156,7 +156,7 @@ impl FileSystem for RealFiles {
         let mut bytes = Vec::new();
         while (bytes.len() as u64) < length {
             let done = bytes.len();
-            bytes.resize(done + (length - done as u64).min(READ_STEP) as usize, 0);
+            bytes.resize(done + (length - done as u64).min(READ_PORTION) as usize, 0);
             let count = file.on_host()?.read_at(&mut bytes[done..], offset + done as u64)?;
             bytes.truncate(done + count);
             if count == 0 {

@@ -6,7 +6,7 @@
 //! ```
 //!
 //! The machine keeps mappings and frames. The kernel keeps what Linux knows beyond them, and every
-//! change to a process's space goes through [`Entry::remap`] so that the two stay in step. Processes
+//! change to a process's space goes through [`Entry::remap`] so that the two stay alike. Processes
 //! and objects draw their space ids from one supply.
 
 pub mod buffers;

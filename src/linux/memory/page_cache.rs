@@ -1,4 +1,4 @@
-//! Keeping a file and its cached pages in step.
+//! Keeping a file and its cached pages alike.
 //!
 //! All mappings of a file share one object, whose pages are read when first touched. Where a page
 //! is present it is the truth: `write` copies into it and `read` takes from it. Stores reach the
@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use super::{Backing, mappings_within, offsets, unmapping};
 use crate::linux::abi::errno::{Errno, require};
-use crate::linux::entry::{Entry, STEP, Stop};
+use crate::linux::entry::{Entry, PORTION, Stop};
 use crate::linux::files::held::Purpose;
 use crate::linux::host::{FileHandle, FileId, Request, Timestamp};
 use crate::linux::tasks::ids::WaitKey;
@@ -156,7 +156,7 @@ impl Entry<'_> {
 }
 
 impl Kernel {
-    /// Frees the objects that nothing uses, and takes one step with the write-backs.
+    /// Frees the objects that nothing uses, and does one portion of the write-backs.
     pub(in crate::linux) fn tend_objects(&mut self, port: &mut dyn Port, host: &Host) {
         self.free_objects(port);
         if self.objects.is_writing_back() {
@@ -176,7 +176,7 @@ impl Kernel {
     }
 
     fn write_back_some(&mut self, port: &mut dyn Port, host: &Host) {
-        let (mut budget, now) = (STEP, self.timestamp());
+        let (mut budget, now) = (PORTION, self.timestamp());
         while budget > 0
             && let Some((object, rest)) = self.objects.unwritten.front().cloned()
         {
@@ -213,8 +213,8 @@ impl Kernel {
         let (memory, now) = (memory(), self.timestamp());
         for (object, offsets) in std::mem::take(&mut self.objects.unwritten) {
             for present in memory.mappings(object).overlapping(offsets) {
-                for start in (present.start.0..present.end.0).step_by(STEP as usize).map(VirtAddr) {
-                    let mut bytes = vec![0; STEP.min(present.end - start) as usize];
+                for start in (present.start.0..present.end.0).step_by(PORTION as usize).map(VirtAddr) {
+                    let mut bytes = vec![0; PORTION.min(present.end - start) as usize];
                     memory.read(object, start, &mut bytes);
                     self.write_back_pages(object, start, &bytes, now, host);
                     host.commit(self.take_effects())?;

@@ -64,7 +64,7 @@ impl Ranges {
         }
     }
 
-    /// The highest address from which `length` bytes are all in the set. It takes one step for
+    /// The highest address from which `length` bytes are all in the set. It looks once for
     /// each different length that is enough, however many ranges have it.
     pub fn highest_fit(&self, length: u64) -> Option<VirtAddr> {
         let (mut highest, mut bound) = (None, u64::MAX);

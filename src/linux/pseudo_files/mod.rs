@@ -41,12 +41,12 @@ fn directory(names: impl IntoIterator<Item = impl ToString>) -> PseudoFile {
     PseudoFile::Directory(names.into_iter().map(|name| name.to_string()).collect())
 }
 
-/// A directory of `files` of one line each, and of `others`; or the one of those files that `steps` names.
-fn attributes(steps: &[&str], files: &[(&str, String)], others: &[String]) -> Result<PseudoFile, Errno> {
-    if steps.is_empty() {
+/// A directory of `files` of one line each, and of `others`; or the one of those files that `parts` names.
+fn attributes(parts: &[&str], files: &[(&str, String)], others: &[String]) -> Result<PseudoFile, Errno> {
+    if parts.is_empty() {
         return Ok(directory(files.iter().map(|&(name, _)| name).chain(others.iter().map(String::as_str))));
     }
-    let (_, line) = files.iter().find(|&&(name, _)| steps == [name]).ok_or(Errno::ENOENT)?;
+    let (_, line) = files.iter().find(|&&(name, _)| parts == [name]).ok_or(Errno::ENOENT)?;
     Ok(text(format!("{line}\n")))
 }
 
@@ -80,8 +80,8 @@ pub fn listing(path: &Path, names: Vec<String>) -> Vec<DirectoryEntry> {
     entries
 }
 
-fn is_root(step: Component<'_>) -> bool {
-    ROOTS.iter().any(|&root| step.as_os_str() == root)
+fn is_root(part: Component<'_>) -> bool {
+    ROOTS.iter().any(|&root| part.as_os_str() == root)
 }
 
 fn is_generated(path: &Path) -> bool {
@@ -104,16 +104,16 @@ impl Entry<'_> {
     }
 
     fn past_first_detour(&self, path: &Path) -> Result<Option<PathBuf>, Errno> {
-        let (mut steps, mut walked, mut has_climbed) = (path.components(), PathBuf::new(), false);
-        while let Some(step) = steps.next() {
+        let (mut parts, mut walked, mut has_climbed) = (path.components(), PathBuf::new(), false);
+        while let Some(part) = parts.next() {
             let was_generated = is_generated(&walked);
-            if step == Component::ParentDir {
+            if part == Component::ParentDir {
                 walked.pop();
                 has_climbed = true;
             } else {
-                walked.push(step);
+                walked.push(part);
             }
-            let rest = steps.as_path();
+            let rest = parts.as_path();
             if has_climbed && (was_generated || is_generated(&walked)) {
                 return Ok(Some(walked.join(rest)));
             }
@@ -134,9 +134,9 @@ impl Entry<'_> {
 
     /// `None` leaves the absolute `path` to the host.
     pub fn pseudo_file(&self, path: &Path) -> Result<Option<PseudoFile>, Errno> {
-        let steps = path.components().filter(|step| *step != Component::RootDir);
-        let steps: Vec<_> = steps.map(|step| step.as_os_str().to_str().unwrap_or_default()).collect();
-        Ok(Some(match steps[..] {
+        let parts = path.components().filter(|part| *part != Component::RootDir);
+        let parts: Vec<_> = parts.map(|part| part.as_os_str().to_str().unwrap_or_default()).collect();
+        Ok(Some(match parts[..] {
             ["dev", "stdin"] => PseudoFile::Descriptor(0),
             ["dev", "stdout"] => PseudoFile::Descriptor(1),
             ["dev", "stderr"] => PseudoFile::Descriptor(2),

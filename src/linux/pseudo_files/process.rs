@@ -29,9 +29,9 @@ struct Summary {
 
 impl Entry<'_> {
     /// The process must exist. `tid` is one of its threads, or its own id.
-    pub(super) fn process_file(&self, pid: Pid, tid: Tid, steps: &[&str]) -> Result<PseudoFile, Errno> {
+    pub(super) fn process_file(&self, pid: Pid, tid: Tid, parts: &[&str]) -> Result<PseudoFile, Errno> {
         let (process, scheduler) = (&self.kernel.processes[pid], &self.kernel.scheduler);
-        Ok(match *steps {
+        Ok(match *parts {
             [] => directory(PROCESS_FILES.iter().chain(&["task"])),
             ["comm"] => text(format!("{}\n", self.summarize(pid, tid).name)),
             ["stat"] => text(self.stat_line(pid, tid)),

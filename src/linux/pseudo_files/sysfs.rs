@@ -24,8 +24,8 @@ fn position(names: &[String], name: &str) -> Option<usize> {
 }
 
 impl Entry<'_> {
-    pub(super) fn sysfs_file(&self, steps: &[&str]) -> Result<PseudoFile, Errno> {
-        match *steps {
+    pub(super) fn sysfs_file(&self, parts: &[&str]) -> Result<PseudoFile, Errno> {
+        match *parts {
             [] => Ok(directory(["devices"])),
             ["devices"] => Ok(directory(["system"])),
             ["devices", "system"] => Ok(directory(["cpu"])),
@@ -34,9 +34,9 @@ impl Entry<'_> {
         }
     }
 
-    fn cores_file(&self, steps: &[&str]) -> Result<PseudoFile, Errno> {
+    fn cores_file(&self, parts: &[&str]) -> Result<PseudoFile, Errno> {
         let names = numbered("cpu", self.kernel.parameters.cores);
-        if let [name, rest @ ..] = steps
+        if let [name, rest @ ..] = parts
             && let Some(core) = position(&names, name)
         {
             return match rest {
@@ -54,10 +54,10 @@ impl Entry<'_> {
             ("possible", all.clone()),
             ("present", all),
         ];
-        attributes(steps, &files, &names)
+        attributes(parts, &files, &names)
     }
 
-    fn topology_file(&self, core: usize, steps: &[&str]) -> Result<PseudoFile, Errno> {
+    fn topology_file(&self, core: usize, parts: &[&str]) -> Result<PseudoFile, Errno> {
         let (own, all) = (1 << core, self.kernel.scheduler.all_cores());
         let files = [
             ("core_cpus", self.core_mask(own)),
@@ -71,10 +71,10 @@ impl Entry<'_> {
             ("thread_siblings", self.core_mask(own)),
             ("thread_siblings_list", core_list(own)),
         ];
-        attributes(steps, &files, &[])
+        attributes(parts, &files, &[])
     }
 
-    fn cache_file(&self, core: usize, steps: &[&str]) -> Result<PseudoFile, Errno> {
+    fn cache_file(&self, core: usize, parts: &[&str]) -> Result<PseudoFile, Errno> {
         let Hardware { l1d, l1i, l2, line, .. } = self.kernel.parameters.hardware;
         let caches = [
             Cache { level: 1, kind: "Data", shape: l1d, cores: 1 << core },
@@ -82,7 +82,7 @@ impl Entry<'_> {
             Cache { level: 2, kind: "Unified", shape: l2, cores: self.kernel.scheduler.all_cores() },
         ];
         let names = numbered("index", caches.len());
-        let [name, rest @ ..] = steps else { return Ok(directory(names)) };
+        let [name, rest @ ..] = parts else { return Ok(directory(names)) };
         let Cache { level, kind, shape, cores } = caches[position(&names, name).ok_or(Errno::ENOENT)?];
         let files = [
             ("coherency_line_size", line.to_string()),

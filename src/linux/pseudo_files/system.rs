@@ -30,8 +30,8 @@ pub const MOUNTS: &str =
     "/dev/root / ext4 rw 0 0\nproc /proc proc rw 0 0\nsysfs /sys sysfs rw 0 0\ntmpfs /dev/shm tmpfs rw 0 0\n";
 
 impl Entry<'_> {
-    pub(super) fn system_file(&self, steps: &[&str]) -> Result<PseudoFile, Errno> {
-        Ok(match *steps {
+    pub(super) fn system_file(&self, parts: &[&str]) -> Result<PseudoFile, Errno> {
+        Ok(match *parts {
             [] => {
                 let processes = self.kernel.processes.ids().map(|pid| pid.to_string());
                 directory(SYSTEM_FILES.map(String::from).into_iter().chain(processes))
@@ -67,7 +67,7 @@ impl Entry<'_> {
         })
     }
 
-    fn kernel_parameter(&self, steps: &[&str]) -> Result<PseudoFile, Errno> {
+    fn kernel_parameter(&self, parts: &[&str]) -> Result<PseudoFile, Errno> {
         let SystemNames { system, node, release, version, machine, domain } = self.system_names();
         let files = [
             ("arch", machine.into()),
@@ -80,7 +80,7 @@ impl Entry<'_> {
             ("threads-max", self.kernel.parameters.thread_limit.to_string()),
             ("version", version.into()),
         ];
-        attributes(steps, &files, &[])
+        attributes(parts, &files, &[])
     }
 
     fn cpu_information(&self) -> String {

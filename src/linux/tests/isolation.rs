@@ -62,7 +62,7 @@ fn random_changes_have_the_results_that_they_have_on_disk() {
             populate(&guest);
             let mut random = ChaCha8Rng::seed_from_u64(seed);
             let mut pick = |count: usize| random.next_u32() as usize % count;
-            let mut step = |index: u8| {
+            let mut act = |index: u8| {
                 let (name, other, choice) = (NAMES[pick(NAMES.len())], NAMES[pick(NAMES.len())], pick(9));
                 let result = match choice {
                     0 => guest.on_paths(Syscall::mkdir, &[name]),
@@ -78,7 +78,7 @@ fn random_changes_have_the_results_that_they_have_on_disk() {
                 let written = guest.open(other, O_RDWR).and_then(|_| guest.contents(other));
                 (choice, name, other, result, written)
             };
-            (0..30).map(&mut step).collect::<Vec<_>>()
+            (0..30).map(&mut act).collect::<Vec<_>>()
         });
         for (real, isolated) in on_disk.iter().zip(&in_memory) {
             assert_eq!(real, isolated, "seed {seed}");

@@ -8,7 +8,7 @@ impl Protection {
     /// After a round: with nothing to replay, a sleep or a stall has no sampling times in it.
     pub(super) fn skip_idle_spans(&self, job: &Job, checked: &mut Checked) {
         let is_sampled = checked.now.0.is_multiple_of(job.settings.span);
-        if is_sampled && self.runs_first() && !self.is_replaying_in_step() {
+        if is_sampled && self.runs_first() && !self.is_replaying_in_rounds() {
             // A sleep may be a fault's doing, so the segment that asked for it still ends on time.
             let has_slept = self.recorder.input_bytes() != 0;
             let deadline = if has_slept { self.segment_start + job.settings.segment } else { Cycle::NEVER };
@@ -22,7 +22,7 @@ impl Protection {
         let event = self.next_first_run_event(job, checked).min(checked.injector.next_try());
         let event = event.min(checked.first.watchdog.last_quiet_cycle());
         let replay_event = match &self.lane {
-            Lane::InStep(redundant) => redundant.next_event(checked.now),
+            Lane::InRounds(redundant) => redundant.next_event(checked.now),
             Lane::Apart(apart) if !apart.owes_verdict() || self.is_working(job, checked) => Cycle::NEVER,
             Lane::Apart(_) => checked.now,
             Lane::Coupled(_) => Cycle::NEVER,
@@ -31,7 +31,7 @@ impl Protection {
         if self.runs_first() {
             checked.first.skip_rounds(skipped);
         }
-        if let Lane::InStep(redundant) = &mut self.lane {
+        if let Lane::InRounds(redundant) = &mut self.lane {
             redundant.skip_rounds(skipped);
         }
     }
@@ -43,7 +43,7 @@ impl Protection {
             return Cycle::NEVER;
         }
         // Once a span has been sampled, the empty ones after it matter only if they end the segment.
-        let is_quiet = now.0.is_multiple_of(span) && self.is_replaying_in_step() && !self.cut_requested;
+        let is_quiet = now.0.is_multiple_of(span) && self.is_replaying_in_rounds() && !self.cut_requested;
         let sampled = match is_quiet {
             true => self.segment_start + job.settings.segment,
             false => rounds::next_sampling_time(now, &job.settings),
@@ -51,7 +51,7 @@ impl Protection {
         checked.first.next_activity().min(Cycle(sampled.min(job.max_cycles).0.saturating_sub(1)))
     }
 
-    fn is_replaying_in_step(&self) -> bool {
-        matches!(&self.lane, Lane::InStep(redundant) if !redundant.is_idle())
+    fn is_replaying_in_rounds(&self) -> bool {
+        matches!(&self.lane, Lane::InRounds(redundant) if !redundant.is_idle())
     }
 }

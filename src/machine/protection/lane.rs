@@ -45,7 +45,7 @@ pub struct Apart {
 
 #[derive(Clone)]
 pub enum Lane {
-    InStep(Box<Redundant>),
+    InRounds(Box<Redundant>),
     Apart(Apart),
     /// Under a per-core scheme.
     Coupled(Box<Pairs>),
@@ -124,7 +124,7 @@ impl Lane {
     /// Gives access to a group that replays, once it has caught up with its segments.
     pub fn with<T>(&mut self, action: impl FnOnce(&mut Redundant) -> T) -> Option<T> {
         match self {
-            Lane::InStep(redundant) => Some(action(redundant)),
+            Lane::InRounds(redundant) => Some(action(redundant)),
             Lane::Apart(apart) => {
                 while apart.receive() {}
                 Some(action(&mut lock(&apart.side).redundant))
@@ -137,7 +137,7 @@ impl Lane {
     pub fn restore(&mut self, cpus: &[SavedCpu], memory: &Memory, now: Cycle) {
         self.with(|redundant| redundant.restore(cpus, memory, now));
         match self {
-            Lane::InStep(_) => {}
+            Lane::InRounds(_) => {}
             Lane::Apart(apart) => {
                 apart.verdicts.clear();
                 lock(&apart.side).failed = false;

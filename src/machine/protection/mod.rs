@@ -117,7 +117,7 @@ impl Lane {
             Redundancy::Coupled(couple) => {
                 Lane::Coupled(Pairs::new(couple(&job.settings, job.cores), job.cores).into())
             }
-            _ if job.settings.uncore_shared => Lane::InStep(Redundant::new(job, None).into()),
+            _ if job.settings.uncore_shared => Lane::InRounds(Redundant::new(job, None).into()),
             _ => {
                 let mut chip = job.chip_for(Group::Redundant);
                 chip.start_watchdog(job.settings.watchdog);
@@ -333,7 +333,7 @@ impl Protection {
         });
         match &mut self.lane {
             _ if complete >= Cycle::NEVER => {}
-            Lane::InStep(redundant) => redundant.submit(sent, complete),
+            Lane::InRounds(redundant) => redundant.submit(sent, complete),
             Lane::Apart(apart) => apart.submit(sent, complete, hooks),
             Lane::Coupled(pairs) => {
                 let Checked { first, system: System::Chip(chip), injector, .. } = checked else { return };
@@ -356,7 +356,7 @@ impl Protection {
             return None;
         }
         match &mut self.lane {
-            Lane::InStep(redundant) => redundant.sharing(&mut checked.first.engine, |redundant| {
+            Lane::InRounds(redundant) => redundant.sharing(&mut checked.first.engine, |redundant| {
                 redundant.round(now, end, checked.system.chip(), hooks)
             }),
             Lane::Apart(apart) => apart.next_verdict(),

@@ -1,6 +1,6 @@
 //! The functions that plugins call. `build.rs` exports them from the binary.
 //!
-//! A reference here stands for a pointer that the API says is valid: a block and its instructions
+//! A reference here stands for a pointer that the API says is valid: a basic block and its instructions
 //! are lent for the length of the translation callback. The functions of all versions are
 //! here together, and only `qemu_plugin_insn_data` depends on which a plugin has declared.
 
@@ -170,47 +170,47 @@ exports! {
     }
 }
 
-// Blocks.
+// Basic blocks.
 exports! {
     fn qemu_plugin_register_vcpu_tb_trans_cb(id: Id, callback: Option<TranslateCallback>) {
         register(id, |callbacks| &mut callbacks.translate, callback);
     }
 
     fn qemu_plugin_register_vcpu_tb_exec_cb(
-        block: &mut Translation, callback: Option<ExecuteCallback>, flags: c_uint, data: *mut c_void,
+        basic_block: &mut Translation, callback: Option<ExecuteCallback>, flags: c_uint, data: *mut c_void,
     ) {
-        block.probe_entry(call(callback, data), flags);
+        basic_block.probe_entry(call(callback, data), flags);
     }
 
     fn qemu_plugin_register_vcpu_tb_exec_cond_cb(
-        block: &mut Translation, callback: Option<ExecuteCallback>, flags: c_uint,
+        basic_block: &mut Translation, callback: Option<ExecuteCallback>, flags: c_uint,
         condition: c_uint, column: Column, bound: u64, data: *mut c_void,
     ) {
-        block.probe_entry(call_if(callback, data, condition, column, bound), flags);
+        basic_block.probe_entry(call_if(callback, data, condition, column, bound), flags);
     }
 
     fn qemu_plugin_register_vcpu_tb_exec_inline(
-        block: &mut Translation, operation: c_uint, counter: *mut u64, operand: u64,
+        basic_block: &mut Translation, operation: c_uint, counter: *mut u64, operand: u64,
     ) {
-        block.probe_entry(inline(operation, Counter::Shared(counter), operand), NO_REGISTERS);
+        basic_block.probe_entry(inline(operation, Counter::Shared(counter), operand), NO_REGISTERS);
     }
 
     fn qemu_plugin_register_vcpu_tb_exec_inline_per_vcpu(
-        block: &mut Translation, operation: c_uint, column: Column, operand: u64,
+        basic_block: &mut Translation, operation: c_uint, column: Column, operand: u64,
     ) {
-        block.probe_entry(inline(operation, column.counter(), operand), NO_REGISTERS);
+        basic_block.probe_entry(inline(operation, column.counter(), operand), NO_REGISTERS);
     }
 
-    fn qemu_plugin_tb_n_insns(block: &Translation) -> usize {
-        block.instructions.len()
+    fn qemu_plugin_tb_n_insns(basic_block: &Translation) -> usize {
+        basic_block.instructions.len()
     }
 
-    fn qemu_plugin_tb_vaddr(block: &Translation) -> u64 {
-        block.start
+    fn qemu_plugin_tb_vaddr(basic_block: &Translation) -> u64 {
+        basic_block.start
     }
 
-    fn qemu_plugin_tb_get_insn(block: &mut Translation, index: usize) -> Option<&mut Translated> {
-        block.instructions.get_mut(index)
+    fn qemu_plugin_tb_get_insn(basic_block: &mut Translation, index: usize) -> Option<&mut Translated> {
+        basic_block.instructions.get_mut(index)
     }
 }
 

@@ -1,6 +1,6 @@
 //! QEMU's TCG plugins, loaded unchanged: versions 1 to 5 of the API, as qemu-user provides them.
 //!
-//! As there, a guest thread is a vCPU. A block is *translated* when it is first seen: the plugins
+//! As there, a guest thread is a vCPU. A basic block is *translated* when it is first seen: the plugins
 //! look at it and attach callbacks, which are called whenever it runs.
 //!
 //! Loading a plugin trusts it. Its pointers and functions are taken to be what the API says.
@@ -24,7 +24,7 @@ use rustc_hash::FxHashMap;
 use translation::Instrumented;
 
 use super::{Context, Event, Interest, Observer, ThreadChange, Tool};
-use crate::cpu::{BlockProbes, Scene};
+use crate::cpu::{BasicBlockProbes, Scene};
 use crate::symbols::Disassembler;
 use crate::units::{CoreId, Group};
 
@@ -53,12 +53,13 @@ pub struct Plugins {
     /// By core.
     vcpu_on: [c_uint; CoreId::LIMIT],
     vcpus: FxHashMap<u32, c_uint>,
-    /// The first vCPU starts before its memory can be seen, so plugins hear of it with its first block.
+    /// The first vCPU starts before its memory can be seen, so plugins hear of it with its first basic block.
     unannounced: Option<c_uint>,
 }
 
 impl Plugins {
-    /// Installs the plugins. With `single_steps` their blocks are single instructions. They print to `log`.
+    /// Installs the plugins. With `single_steps` their basic blocks are single instructions. They print
+    /// to `log`.
     pub fn load(
         specs: &[PluginSpec],
         subject: &Subject<'_>,
@@ -173,14 +174,15 @@ impl Tool for Plugins {
         group == self.group
     }
 
-    fn probe(&mut self, words: &[u32], context: &Context<'_>, probes: &mut BlockProbes) {
+    fn probe(&mut self, words: &[u32], context: &Context<'_>, probes: &mut BasicBlockProbes) {
         let Some(start) = context.pc() else { return };
         scene_of(context).show(|| self.announce_vcpu());
         if self.translations.get(&start).is_none_or(|known| known.words != words) {
             registry().code.get_or_insert_with(|| code_layout(start, context).unwrap_or_default());
             scene_of(context).show(|| {
-                let block = Instrumented::new(start, words, self.single_steps, context, &self.disassembler);
-                self.retired.extend(self.translations.insert(start, block));
+                let basic_block =
+                    Instrumented::new(start, words, self.single_steps, context, &self.disassembler);
+                self.retired.extend(self.translations.insert(start, basic_block));
             });
         }
         self.translations[&start].attach_to(start, probes);

@@ -115,7 +115,7 @@ pub struct Registry {
     pub callbacks: Callbacks,
     pub vcpus: Vec<c_uint>,
     pub program: CString,
-    /// Known from the first block on.
+    /// Known from the first basic block on.
     pub code: Option<CodeLayout>,
     pub log: Option<Box<dyn Write + Send>>,
     /// Plugins that want all their callbacks removed, each with whom to tell.
@@ -126,7 +126,7 @@ pub struct Registry {
 
 static REGISTRY: LazyLock<Mutex<Registry>> = LazyLock::new(Mutex::default);
 
-/// Spares each block the lock.
+/// Spares each basic block the lock.
 static HAS_RESETS: AtomicBool = AtomicBool::new(false);
 
 pub fn registry() -> MutexGuard<'static, Registry> {
@@ -168,7 +168,7 @@ pub fn each_plugin<C: Copy>(event: fn(&Callbacks) -> &Subscribers<C>, mut call: 
 }
 
 /// Removes a plugin's callbacks and tells `done`: at once if nothing has run, or else before the next
-/// block, when none of them is running.
+/// basic block, when none of them is running.
 pub fn ask_for_reset(id: Id, stage: Stage, done: Option<PluginCallback>) {
     let mut registry = registry();
     let Some(plugin) = registry.plugins.get_mut(id as usize).filter(|plugin| plugin.stage < stage) else {

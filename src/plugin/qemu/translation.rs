@@ -1,10 +1,10 @@
-//! A block as each plugin sees it, with what the plugin has attached to it.
+//! A basic block as each plugin sees it, with what the plugin has attached to it.
 
 use std::ffi::{CString, c_uint};
 use std::sync::Arc;
 
 use super::registry::{Dialect, each_plugin, registry};
-use crate::cpu::{AccessCallback, BlockProbes, ExecuteCallback, InstructionProbes, Probe};
+use crate::cpu::{AccessCallback, BasicBlockProbes, ExecuteCallback, InstructionProbes, Probe};
 use crate::plugin::Context;
 use crate::symbols::Disassembler;
 
@@ -35,7 +35,7 @@ pub struct Translation {
     needs_scene: bool,
 }
 
-/// What all plugins have made of one of our blocks.
+/// What all plugins have made of one of our basic blocks.
 pub struct Instrumented {
     pub words: Vec<u32>,
     translations: Vec<Translation>,
@@ -109,7 +109,8 @@ impl Translation {
 }
 
 impl Instrumented {
-    /// Shows each plugin the block, or with `single_steps` each instruction as a block of its own.
+    /// Shows each plugin the basic block, or with `single_steps` each instruction as a basic block of its
+    /// own.
     pub fn new(
         start: u64,
         words: &[u32],
@@ -139,12 +140,14 @@ impl Instrumented {
         Instrumented { words: words.to_vec(), translations }
     }
 
-    pub fn attach_to(&self, start: u64, probes: &mut BlockProbes) {
+    pub fn attach_to(&self, start: u64, probes: &mut BasicBlockProbes) {
         let instructions = || self.translations.iter().flat_map(|translation| &translation.instructions);
         probes.shows_scene = self.translations.iter().any(|translation| translation.needs_scene)
             || instructions().any(|instruction| instruction.needs_scene);
         probes.is_interpreted |= probes.shows_scene;
-        probes.on_entry = in_order(self.translations.iter().map(|block| (block.dialect, &block.on_entry)));
+        probes.on_entry = in_order(
+            self.translations.iter().map(|basic_block| (basic_block.dialect, &basic_block.on_entry)),
+        );
         if instructions().all(|instruction| instruction.probes.is_empty()) {
             return;
         }

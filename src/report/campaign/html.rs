@@ -4,7 +4,7 @@ use super::Report;
 use super::figures::amount;
 use crate::campaign::{Outcome, Tally, sites_under};
 use crate::report::chart::{self, Colour, Frame};
-use crate::report::page::{Block, Page};
+use crate::report::page::{Element, Page};
 use crate::report::table::Style::{Code, Number, Text};
 use crate::report::table::Table;
 use crate::scheme::Scheme;
@@ -36,7 +36,7 @@ impl Report<'_> {
     pub(super) fn html(&self) -> String {
         let mut page = Page::new(format!("Fault injection: {}", self.plan().guest.command_line()));
         for warning in self.missing().into_iter().chain(self.caveats()) {
-            page.push(Block::Warning(warning));
+            page.push(Element::Warning(warning));
         }
         self.add_vulnerability(&mut page);
         self.add_events(&mut page);
@@ -69,12 +69,12 @@ impl Report<'_> {
             };
             frame.stacked_bars(&rows, 100.0)
         };
-        page.push(Block::Heading("Outcomes".into()));
-        page.push(Block::Table(self.by_scheme()));
-        page.push(Block::Paragraph(self.population().join(" ")));
-        page.push(Block::Charts(plan.schemes.iter().map(chart).collect()));
+        page.push(Element::Heading("Outcomes".into()));
+        page.push(Element::Table(self.by_scheme()));
+        page.push(Element::Paragraph(self.population().join(" ")));
+        page.push(Element::Charts(plan.schemes.iter().map(chart).collect()));
         for &scheme in &plan.schemes {
-            page.push(Block::Folded {
+            page.push(Element::Folded {
                 summary: format!("Counts under {scheme}"),
                 table: self.by_site(scheme),
             });
@@ -100,12 +100,12 @@ impl Report<'_> {
             .fold(99.0, |lowest, [low, ..]| low.min(lowest));
         let series = scheme_series(&plan.schemes);
         let frame = Frame { title: "", axis: "% of faults that did not escape", width: 800, series: &series };
-        page.push(Block::Heading("Coverage".into()));
-        page.push(Block::Paragraph(
+        page.push(Element::Heading("Coverage".into()));
+        page.push(Element::Paragraph(
             "Coverage describes a detector. It cannot compare programs or chips, since idle time and unused bits improve \
              it. Lines are exact (Clopper-Pearson) confidence intervals.".into(),
         ));
-        page.push(Block::Charts(vec![frame.intervals(&rows, lowest.floor()..100.0)]));
+        page.push(Element::Charts(vec![frame.intervals(&rows, lowest.floor()..100.0)]));
     }
 
     fn add_latency(&self, page: &mut Page) {
@@ -116,9 +116,9 @@ impl Report<'_> {
             (!latencies.is_empty()).then_some((scheme, latencies))
         };
         let (schemes, latencies): (Vec<_>, Vec<_>) = self.plan().schemes.iter().filter_map(sorted).unzip();
-        page.push(Block::Heading("Detection latency".into()));
+        page.push(Element::Heading("Detection latency".into()));
         if schemes.is_empty() {
-            return page.push(Block::Paragraph("No fault was detected.".into()));
+            return page.push(Element::Paragraph("No fault was detected.".into()));
         }
         let columns = ["detected", "median", "90%", "99%", "longest"].map(|heading| (heading, Number));
         let mut table = Table::new([("scheme", Text)].into_iter().chain(columns));
@@ -135,11 +135,11 @@ impl Report<'_> {
             width: 800,
             series: &series,
         };
-        page.push(Block::Paragraph(
+        page.push(Element::Paragraph(
             "Of the faults that were detected, the share detected within a number of cycles.".into(),
         ));
-        page.push(Block::Charts(vec![frame.distributions(&latencies)]));
-        page.push(Block::Table(table));
+        page.push(Element::Charts(vec![frame.distributions(&latencies)]));
+        page.push(Element::Table(table));
     }
 
     fn add_quality(&self, page: &mut Page) {
@@ -164,20 +164,20 @@ impl Report<'_> {
         let series = scheme_series(&schemes);
         let frame =
             Frame { title: "", axis: "% of the results that were judged", width: 800, series: &series };
-        page.push(Block::Heading("Quality".into()));
-        page.push(Block::Paragraph(
+        page.push(Element::Heading("Quality".into()));
+        page.push(Element::Paragraph(
             "The judge's figure for each result that differed from the golden run's, from the least to the greatest.".into(),
         ));
-        page.push(Block::Charts(vec![frame.ranked(&figures)]));
-        page.push(Block::Table(table));
+        page.push(Element::Charts(vec![frame.ranked(&figures)]));
+        page.push(Element::Table(table));
     }
 
     fn add_escapes(&self, page: &mut Page) {
-        page.push(Block::Heading("Escapes".into()));
+        page.push(Element::Heading("Escapes".into()));
         for &scheme in &self.plan().schemes {
             let escapes: Vec<_> = self.under(scheme).filter(|trial| trial.outcome.is_escape()).collect();
             if escapes.is_empty() {
-                page.push(Block::Paragraph(format!("Nothing escaped under {scheme}.")));
+                page.push(Element::Paragraph(format!("Nothing escaped under {scheme}.")));
                 continue;
             }
             let mut table = Table::new([
@@ -198,15 +198,15 @@ impl Report<'_> {
                     grouped(ESCAPES_SHOWN as u64)
                 );
             }
-            page.push(Block::Folded { summary, table });
+            page.push(Element::Folded { summary, table });
         }
     }
 
     fn add_provenance(&self, page: &mut Page) {
         if self.folder.keeps_courses() {
-            page.push(Block::Heading("Simulated and inferred outcomes".into()));
-            page.push(Block::Paragraph(self.provenance().join(" ")));
-            page.push(Block::Table(self.by_shortcut()));
+            page.push(Element::Heading("Simulated and inferred outcomes".into()));
+            page.push(Element::Paragraph(self.provenance().join(" ")));
+            page.push(Element::Table(self.by_shortcut()));
         }
     }
 
@@ -227,13 +227,13 @@ impl Report<'_> {
         } else {
             format!("with {}", allowed.join(" "))
         };
-        page.push(Block::Heading("Golden runs".into()));
-        page.push(Block::Code(format!(
+        page.push(Element::Heading("Golden runs".into()));
+        page.push(Element::Code(format!(
             "reptfd run --isolated {} -- {}",
             plan.guest.options(),
             plan.guest.command_line()
         )));
-        page.push(Block::Paragraph(format!(
+        page.push(Element::Paragraph(format!(
             "Exit status, standard output and written files were compared {how}."
         )));
 
@@ -247,9 +247,9 @@ impl Report<'_> {
                 });
             }
         }
-        page.push(Block::Table(runs));
+        page.push(Element::Table(runs));
         if self.folder.surveys().iter().any(|survey| !survey.bits.is_empty()) {
-            page.push(Block::Folded { summary: "The weight of each site".into(), table: bits });
+            page.push(Element::Folded { summary: "The weight of each site".into(), table: bits });
         }
     }
 }

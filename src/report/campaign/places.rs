@@ -7,7 +7,7 @@ use super::Report;
 use super::figures::{amount, percent};
 use crate::campaign::{Failure, Trial, Worth};
 use crate::report::chart::{self, Frame};
-use crate::report::page::{Block, Page};
+use crate::report::page::{Element, Page};
 use crate::report::table::Style::{Number, Source, Text};
 use crate::report::table::Table;
 use crate::scheme::Scheme;
@@ -115,20 +115,20 @@ impl Report<'_> {
             (Kind::Variable, "A fault in a cache or in memory counts for what the byte held."),
             (Kind::Function, "A fault in a core counts for the function that the core was running."),
         ] {
-            page.push(Block::Heading(format!("Most vulnerable {}s", kind.name())));
+            page.push(Element::Heading(format!("Most vulnerable {}s", kind.name())));
             let rankings =
                 self.plan().schemes.iter().rev().map(|&scheme| (scheme, self.ranking(scheme, kind)));
             let rankings: Vec<_> = rankings.filter(|(_, ranking)| !ranking.is_empty()).collect();
             let hint =
                 if matches!(kind, Kind::Line) { " Lines need a program compiled with -g." } else { "" };
-            page.push(Block::Paragraph(match rankings.is_empty() {
+            page.push(Element::Paragraph(match rankings.is_empty() {
                 true => format!("{meaning} No such fault failed.{hint}"),
                 false => meaning.to_owned(),
             }));
             for (scheme, ranking) in &rankings {
-                page.push(Block::Charts(vec![self.bars(*scheme, ranking)]));
+                page.push(Element::Charts(vec![self.bars(*scheme, ranking)]));
                 let table = self.ranks(kind.name().to_owned(), ranking, RANKS_ON_PAGE);
-                page.push(Block::Folded { summary: format!("Figures under {scheme}"), table });
+                page.push(Element::Folded { summary: format!("Figures under {scheme}"), table });
             }
             if let (Kind::Line, Some((scheme, ranking))) = (kind, rankings.first()) {
                 self.add_source(page, *scheme, ranking);
@@ -164,14 +164,14 @@ impl Report<'_> {
         for (path, lines) in files.iter().take(FILES_SHOWN) {
             let file = Path::new(&self.plan().guest.directory).join(path);
             let Some(source) = file.is_file().then(|| text::read(&file).ok()).flatten() else {
-                page.push(Block::Paragraph(format!("The source {path} cannot be read here.")));
+                page.push(Element::Paragraph(format!("The source {path} cannot be read here.")));
                 continue;
             };
-            page.push(Block::Paragraph(format!(
+            page.push(Element::Paragraph(format!(
                 "{path} as it is now, with its failing {} under {scheme}:",
                 self.unit()
             )));
-            page.push(Block::Table(annotated(&source, lines)));
+            page.push(Element::Table(annotated(&source, lines)));
         }
     }
 }

@@ -9,7 +9,7 @@ use crate::campaign::{Estimate, Failure, SchemeSummary, Summary};
 use crate::fault::Site;
 use crate::machine::Error;
 use crate::report::chart::{self, Frame};
-use crate::report::page::{Block, Page};
+use crate::report::page::{Element, Page};
 use crate::report::table::Style::{Number, Text};
 use crate::report::table::Table;
 use crate::scheme::Scheme;
@@ -201,19 +201,21 @@ impl<'a> SideBySide<'a> {
         let names: Vec<&str> = self.campaigns.iter().map(|(name, _)| &**name).collect();
         let mut page = Page::new(format!("Side by side: {}", names.join(", ")));
         for caveat in self.caveats() {
-            page.push(Block::Warning(caveat));
+            page.push(Element::Warning(caveat));
         }
-        page.push(Block::Table(self.table(|it| it.site.is_none())));
-        page.push(Block::Paragraph(self.explanation().join(" ")));
-        page.push(Block::Heading("By site".into()));
-        page.push(Block::Charts(Failure::BOTH.map(|failure| self.chart(failure)).into()));
-        page.push(Block::Paragraph("Among many comparisons, a few will look significant by chance.".into()));
-        page.push(Block::Table(self.table(|it| it.site.is_some())));
-        page.push(Block::Heading("The campaigns".into()));
+        page.push(Element::Table(self.table(|it| it.site.is_none())));
+        page.push(Element::Paragraph(self.explanation().join(" ")));
+        page.push(Element::Heading("By site".into()));
+        page.push(Element::Charts(Failure::BOTH.map(|failure| self.chart(failure)).into()));
+        page.push(Element::Paragraph(
+            "Among many comparisons, a few will look significant by chance.".into(),
+        ));
+        page.push(Element::Table(self.table(|it| it.site.is_some())));
+        page.push(Element::Heading("The campaigns".into()));
         for (name, report) in self.campaigns {
             let guest = &report.plan().guest;
-            page.push(Block::Code(format!("{name}: {} -- {}", guest.options(), guest.command_line())));
-            page.push(Block::Table(report.by_scheme()));
+            page.push(Element::Code(format!("{name}: {} -- {}", guest.options(), guest.command_line())));
+            page.push(Element::Table(report.by_scheme()));
         }
         page.render()
     }

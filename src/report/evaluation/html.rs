@@ -3,7 +3,7 @@
 use super::charts::Named;
 use super::{Report, Sweep};
 use crate::evaluate::{Measure, Scope};
-use crate::report::page::{Block, Page};
+use crate::report::page::{Element, Page};
 
 const HEADLINE: &str = "Each figure is the mean over the programs and seeds, with the least and the greatest \
     of the seeds' means in brackets. The paper is Li, Chen, Chen, Li and Wu, \"RepTFD: Replay Based Transient \
@@ -29,36 +29,36 @@ const SCHEMES: &str = "Means over the programs and seeds, in the region. The per
     the published designs, on the same chip. The log leaves out the kernel's inputs. Added bits leave out the \
     redundant core and its caches, and include any check bits on the chip.";
 
-fn charts(named: impl IntoIterator<Item = Named>) -> Block {
-    Block::Charts(named.into_iter().map(|(_, chart)| chart).collect())
+fn charts(named: impl IntoIterator<Item = Named>) -> Element {
+    Element::Charts(named.into_iter().map(|(_, chart)| chart).collect())
 }
 
 fn heading(page: &mut Page, title: &str, text: &str) {
-    page.push(Block::Heading(title.to_owned()));
-    page.push(Block::Paragraph(text.to_owned()));
+    page.push(Element::Heading(title.to_owned()));
+    page.push(Element::Paragraph(text.to_owned()));
 }
 
 impl Report<'_> {
     pub fn html(&self) -> String {
         let mut page = Page::new(format!("Evaluation of {}", self.plan.title));
-        page.push(Block::Paragraph(format!(
+        page.push(Element::Paragraph(format!(
             "{}, under timing model {}.",
             self.setting(),
             self.plan.timing_model
         )));
         for text in self.missing().into_iter().chain(self.regionless()) {
-            page.push(Block::Warning(text));
+            page.push(Element::Warning(text));
         }
 
         heading(&mut page, "Beside the paper", HEADLINE);
-        page.push(Block::Table(self.headline()));
+        page.push(Element::Table(self.headline()));
 
         if let Some(schemes) = self.schemes() {
             heading(&mut page, "Schemes side by side", SCHEMES);
-            page.push(Block::Table(schemes.table()));
+            page.push(Element::Table(schemes.table()));
             page.push(charts([schemes.chart()]));
-            page.push(Block::Table(schemes.by_program()));
-            page.push(Block::Folded {
+            page.push(Element::Table(schemes.by_program()));
+            page.push(Element::Folded {
                 summary: "Each scheme's counters".to_owned(),
                 table: schemes.counters(),
             });
@@ -81,7 +81,7 @@ impl Report<'_> {
         if let Some(errors) = self.model_errors() {
             heading(&mut page, "The two core models", MODELS);
             page.push(charts([errors.chart()]));
-            page.push(Block::Table(errors.table()));
+            page.push(Element::Table(errors.table()));
         }
 
         let over_time = self.time_charts();
@@ -96,30 +96,33 @@ impl Report<'_> {
 
         heading(&mut page, "Cores and caches", CORES);
         page.push(charts([self.cpi_chart()]));
-        page.push(Block::Table(self.usage_by_program()));
+        page.push(Element::Table(self.usage_by_program()));
         for name in self.names() {
-            page.push(Block::Folded { summary: format!("{name}, by core"), table: self.usage_by_core(name) });
+            page.push(Element::Folded {
+                summary: format!("{name}, by core"),
+                table: self.usage_by_core(name),
+            });
         }
 
-        page.push(Block::Heading("Programs".to_owned()));
-        page.push(Block::Table(self.commands()));
+        page.push(Element::Heading("Programs".to_owned()));
+        page.push(Element::Table(self.commands()));
         page.render()
     }
 
     fn add_tables(&self, page: &mut Page, measures: &[Measure]) {
         let [region, table] = Scope::ALL.map(|scope| self.by_program(self.base(), scope, measures));
-        page.push(Block::Table(region));
-        page.push(Block::Folded { summary: "The same for whole runs".to_owned(), table });
+        page.push(Element::Table(region));
+        page.push(Element::Folded { summary: "The same for whole runs".to_owned(), table });
     }
 
     fn add_sweep(&self, page: &mut Page, sweep: &Sweep<'_>) {
         heading(page, &format!("Sweep of {}", sweep.key), "Means over the seeds, in the region.");
         page.push(charts(self.sweep_charts(sweep)));
         let [region, table] = Scope::ALL.map(|scope| self.sweep_table(sweep, scope));
-        page.push(Block::Table(region));
-        page.push(Block::Folded { summary: "The same for whole runs".to_owned(), table });
+        page.push(Element::Table(region));
+        page.push(Element::Folded { summary: "The same for whole runs".to_owned(), table });
         for point in sweep.points {
-            page.push(Block::Folded {
+            page.push(Element::Folded {
                 summary: format!("By program, at {}={}", sweep.key, point.value),
                 table: self.by_program(point, Scope::Region, &Measure::PAPERS),
             });

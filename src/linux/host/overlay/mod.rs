@@ -168,7 +168,7 @@ impl Overlay {
         }
     }
 
-    /// The path without links, and what is there. Only its last step may be missing.
+    /// The path without links, and what is there. Only its last name may be missing.
     fn walk(&self, path: &Path, follow: bool) -> Result<(PathBuf, Option<Found>), Errno> {
         let text = path.as_os_str().as_encoded_bytes();
         let wants_directory = text.ends_with(b"/") || text.ends_with(b"/.");

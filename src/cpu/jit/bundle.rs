@@ -1,74 +1,79 @@
-//! Which blocks are translated together, and which guest registers they keep in the host's.
+//! Which basic blocks are translated together, and which guest registers they keep in the host's.
 
 use iced_x86::Register;
 use reptfd_isa::RegisterSet;
 
-use crate::cpu::block::{Block, Prediction};
-use crate::cpu::code_cache::{BlockId, CodeCache};
+use crate::cpu::basic_block::{BasicBlock, Prediction};
+use crate::cpu::code_cache::{BasicBlockId, CodeCache};
 
 const INSTRUCTION_LIMIT: usize = 400;
 
-/// A successor joins the region if it has run at least this fraction as often as the head.
+/// A successor joins the bundle if it has run at least this fraction as often as the head.
 const WARM_FRACTION: u32 = 8;
 
 /// False for a branch whose delay slot is missing or is a branch.
-pub fn can_translate(block: &Block) -> bool {
+pub fn can_translate(basic_block: &BasicBlock) -> bool {
     let has_plain_slot =
-        |branch: usize| block.instructions.get(branch + 1).is_some_and(|slot| !slot.has_delay_slot());
-    block.branch_index().is_none_or(has_plain_slot)
+        |branch: usize| basic_block.instructions.get(branch + 1).is_some_and(|slot| !slot.has_delay_slot());
+    basic_block.branch_index().is_none_or(has_plain_slot)
 }
 
-/// The addresses that can follow a block without a register deciding.
-fn successors(block: &Block) -> [Option<u64>; 2] {
-    let following = block.address_of(block.len());
-    let Some(index) = block.branch_index() else { return [Some(following), None] };
-    let target = block.instructions[index].direct_target(block.address_of(index));
-    [matches!(block.prediction, Prediction::Direction | Prediction::Taken).then_some(following), target]
+/// The addresses that can follow a basic block without a register deciding.
+fn successors(basic_block: &BasicBlock) -> [Option<u64>; 2] {
+    let following = basic_block.address_of(basic_block.len());
+    let Some(index) = basic_block.branch_index() else { return [Some(following), None] };
+    let target = basic_block.instructions[index].direct_target(basic_block.address_of(index));
+    [matches!(basic_block.prediction, Prediction::Direction | Prediction::Taken).then_some(following), target]
 }
 
 pub struct Member {
-    pub id: BlockId,
+    pub id: BasicBlockId,
     pub start: u64,
     pub heat: u32,
-    /// The registers that the region may read, from here on, before it writes them.
+    /// The registers that the bundle may read, from here on, before it writes them.
     pub live: RegisterSet,
 }
 
-pub struct Region {
+pub struct Bundle {
     /// The head first, then along the hottest paths.
     pub members: Vec<Member>,
     has_loop: bool,
 }
 
-impl Region {
+impl Bundle {
     pub fn grow(
-        head: BlockId,
+        head: BasicBlockId,
         code: &CodeCache,
-        heat: impl Fn(BlockId) -> u32,
-        can_join: impl Fn(BlockId) -> bool,
-    ) -> Region {
-        let mut region = Region { members: Vec::new(), has_loop: false };
+        heat: impl Fn(BasicBlockId) -> u32,
+        can_join: impl Fn(BasicBlockId) -> bool,
+    ) -> Bundle {
+        let mut bundle = Bundle { members: Vec::new(), has_loop: false };
         let (mut pending, mut instructions) = (vec![head], 0);
         while let Some(id) = pending.pop() {
-            let block = code.block(id);
-            if region.find(block.start).is_some() || instructions >= INSTRUCTION_LIMIT {
+            let basic_block = code.basic_block(id);
+            if bundle.find(basic_block.start).is_some() || instructions >= INSTRUCTION_LIMIT {
                 continue;
             }
-            instructions += block.len();
-            region.members.push(Member { id, start: block.start, heat: heat(id), live: RegisterSet(0) });
-            let next = successors(block).into_iter().flatten();
-            region.has_loop |= next.clone().any(|start| region.find(start).is_some());
-            // A function has many callers, and so a region of its own.
-            let mut joining: Vec<BlockId> = (next.filter(|_| !block.is_call))
+            instructions += basic_block.len();
+            bundle.members.push(Member {
+                id,
+                start: basic_block.start,
+                heat: heat(id),
+                live: RegisterSet(0),
+            });
+            let next = successors(basic_block).into_iter().flatten();
+            bundle.has_loop |= next.clone().any(|start| bundle.find(start).is_some());
+            // A function has many callers, and so a bundle of its own.
+            let mut joining: Vec<BasicBlockId> = (next.filter(|_| !basic_block.is_call))
                 .filter_map(|start| code.newest_at(start))
                 .filter(|&id| can_join(id) && heat(id) > heat(head) / WARM_FRACTION)
-                .filter(|&id| can_translate(code.block(id)))
+                .filter(|&id| can_translate(code.basic_block(id)))
                 .collect();
             joining.sort_by_key(|&id| heat(id));
             pending.extend(joining);
         }
-        region.find_live_registers(code);
-        region
+        bundle.find_live_registers(code);
+        bundle
     }
 
     /// The index of the member that starts at `start`.
@@ -79,9 +84,9 @@ impl Region {
     fn find_live_registers(&mut self, code: &CodeCache) {
         let summaries: Vec<(u128, u128, Vec<usize>)> = (self.members.iter())
             .map(|member| {
-                let block = code.block(member.id);
+                let basic_block = code.basic_block(member.id);
                 let (mut read_first, mut written, mut may_be_skipped) = (0, 0, false);
-                for instruction in &block.instructions {
+                for instruction in &basic_block.instructions {
                     read_first |= instruction.reads().0 & !written;
                     written |= if may_be_skipped { 0 } else { instruction.writes().0 };
                     may_be_skipped = instruction.is_likely();
@@ -89,7 +94,7 @@ impl Region {
                 (
                     read_first,
                     written,
-                    successors(block).into_iter().flatten().filter_map(|s| self.find(s)).collect(),
+                    successors(basic_block).into_iter().flatten().filter_map(|s| self.find(s)).collect(),
                 )
             })
             .collect();
@@ -109,7 +114,7 @@ impl Region {
         let mut reads = [0u64; 64];
         for member in &self.members {
             let read = code
-                .block(member.id)
+                .basic_block(member.id)
                 .instructions
                 .iter()
                 .flat_map(|instruction| instruction.reads().indices());

@@ -14,7 +14,7 @@ use crate::settings::{CoreModel, Settings};
 /// Leaves room for a delay slot in the 64 bits that track dependences.
 pub const LENGTH_LIMIT: usize = 63;
 
-/// How the predictor treats a block's branch.
+/// How the predictor treats a basic block's branch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Prediction {
     /// Decoding tells where it goes.
@@ -47,7 +47,7 @@ pub fn links(branch: Instruction) -> bool {
 }
 
 #[derive(Debug)]
-pub struct Block {
+pub struct BasicBlock {
     pub start: u64,
     pub instructions: Box<[Instruction]>,
     /// Empty when untimed.
@@ -63,19 +63,19 @@ pub struct Block {
     pub is_forgotten: bool,
 }
 
-impl Block {
+impl BasicBlock {
     /// Decodes from `start`, asking for each word in turn by its index.
     pub fn decode(
         start: u64,
         timing: Option<&Settings>,
         mut word: impl FnMut(usize) -> Result<u32, Trap>,
-    ) -> Result<Block, Trap> {
+    ) -> Result<BasicBlock, Trap> {
         let mut instructions = Vec::new();
         let branch = loop {
             let instruction = decode(word(instructions.len())?);
             instructions.push(instruction);
             if instruction.has_delay_slot() {
-                // A slot that cannot be fetched traps when it is reached, as a block of its own.
+                // A slot that cannot be fetched traps when it is reached, as a basic block of its own.
                 instructions.extend(word(instructions.len()).map(decode));
                 break Some(instruction);
             }
@@ -90,7 +90,7 @@ impl Block {
             |instruction: &&Instruction| matches!(instruction.class(), Class::Load | Class::Store);
         let demands = |settings| instructions.iter().map(|&it| Demand::of(it, settings)).collect();
         let is_interval = timing.is_some_and(|settings| settings.core_model == CoreModel::Interval);
-        Ok(Block {
+        Ok(BasicBlock {
             start,
             demands: timing.map(demands).unwrap_or_default(),
             shadows: vec![OnceCell::new(); if is_interval { instructions.len() } else { 0 }].into(),
