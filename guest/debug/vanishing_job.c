@@ -1,4 +1,4 @@
-// A data race that ends in a crash. docs/debugging.md finds it.
+// A data race that ends in a crash. docs/first-race.md finds it.
 // flags: -g -O0
 #include <pthread.h>
 #include <stdio.h>

@@ -1,4 +1,4 @@
-//! Runs the commands of the walkthrough in docs/debugging.md, and looks for the output that it shows.
+//! Runs the commands of docs/first-race.md, and looks for the output that it shows.
 
 use std::path::Path;
 use std::process::Command;
@@ -20,9 +20,8 @@ fn essence(text: &str) -> String {
 #[test]
 fn the_documented_race_is_found_as_documented() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let page = std::fs::read_to_string(root.join("docs/debugging.md")).unwrap();
-    let section = page.split("\n## ").find(|section| section.starts_with("Finding a data race")).unwrap();
-    let blocks = section.split("```console\n").skip(1).map(|block| block.split("```").next().unwrap());
+    let page = std::fs::read_to_string(root.join("docs/first-race.md")).unwrap();
+    let blocks = page.split("```console\n").skip(1).map(|block| block.split("```").next().unwrap());
 
     let folder = scratch();
     std::os::unix::fs::symlink(root.join("guest"), folder.path().join("guest")).unwrap();

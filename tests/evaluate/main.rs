@@ -9,6 +9,7 @@ mod folder;
 mod mistakes;
 mod region;
 mod schemes;
+mod walkthrough;
 
 use std::collections::HashMap;
 use std::fs;
