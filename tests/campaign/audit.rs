@@ -123,7 +123,7 @@ fn a_wrong_skip_turns_every_shortcut_off() {
 fn guests_that_wait_in_every_way_let_no_fault_escape() {
     for (name, cores) in [("timeouts", 4), ("timers", 2), ("signals", 4), ("futexes", 3), ("spin_locks", 4)] {
         let lab = Lab::with(&format!("campaign/{name}"));
-        fs::write(lab.path("plan.toml"), include_str!("../../guest/campaign/waiting.toml")).unwrap();
+        fs::write(lab.path("plan.toml"), include_str!("../../guest/campaign/coverage.toml")).unwrap();
         succeed(&mut lab.reptfd(&format!("campaign plan.toml -n 34 --cores {cores} --out out -- ./guest")));
         let rows = lab.rows("out");
         assert!(count(&rows, "replay", "recovered") > 5, "{name}");
