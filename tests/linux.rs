@@ -283,17 +283,19 @@ mod memory {
     }
 
     #[test]
-    fn the_stack_follows_the_hosts_ulimit() {
-        let status = |kilobytes| {
+    fn the_stack_follows_the_hosts_ulimit_unless_the_run_is_isolated() {
+        let status = |kilobytes, options: &[&str]| {
             let mut shell = Command::new("sh");
             shell.arg("-c").arg(format!("ulimit -Ss {kilobytes} && exec \"$@\"")).arg("sh");
             shell
                 .arg(common::reptfd().get_program())
                 .arg("--mode=functional")
+                .args(options)
                 .arg(guest("tests/memory/stack_limit"));
             case("memory/stack_limit").args(["3000"]).run_with(&mut shell).status
         };
-        assert_eq!([status(2048), status(4096)], [killed_by(Signal::SEGV), 0]);
+        assert_eq!([status(2048, &[]), status(4096, &[])], [killed_by(Signal::SEGV), 0]);
+        assert_eq!(status(2048, &["--isolated"]), 0);
     }
 }
 

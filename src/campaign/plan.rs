@@ -8,9 +8,11 @@ use serde_json::Value;
 
 use super::{Comparison, Estimate, Outcome, Scope};
 use crate::batch::as_text;
+use crate::fault::{NO_FLAT_CODE, Site};
 use crate::linux::Launch;
 use crate::machine::{Error, FastForward, Job, Mode};
 use crate::scheme::Scheme;
+use crate::settings::Code;
 use crate::text::quote;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -170,6 +172,11 @@ impl Plan {
             return Err(Error::new(format!(
                 "--exhaustive studies a program alone, not under {scheme}; use --schemes none"
             )));
+        } else if self.guest.mode == Mode::Functional
+            && self.scope.sites.contains(&Site::Dram)
+            && self.guest.job(Scheme::None)?.settings.ecc_dram != Code::None
+        {
+            return Err(Error::new(NO_FLAT_CODE));
         } else if self.schemes.is_empty() || self.scope.sites.is_empty() || !self.is_sound() {
             return Err(Error::new("a campaign needs a scheme, a site, and 1 to 10,000,000 trials"));
         }

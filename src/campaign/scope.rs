@@ -121,6 +121,8 @@ impl Scope {
             "--model skip strikes no bits; leave out --burst"
         } else if self.exhaustive.is_some() && (self.faults != 1 || self.weighting != Weighting::Even) {
             "--exhaustive tries each single fault once; leave out --faults and --weighting"
+        } else if self.exhaustive.is_some() && self.model == FaultModel::Set {
+            "--exhaustive cannot try every value of a register; use -n with --model set"
         } else if !(1..=Scope::FAULT_LIMIT).contains(&self.faults) {
             "a trial can have 1 to 1,000 faults"
         } else if self.burst.is_some_and(|count| !(1..=Fault::BURST_LIMIT).contains(&count)) {

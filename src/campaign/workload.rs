@@ -72,7 +72,7 @@ impl<'a> Workload<'a> {
     ) -> Result<Observed, Error> {
         let (scope, started) = (&self.plan.scope, machine.now());
         let (mut census, mut moments) =
-            (Census::new(&scope.sites, job, machine), Moments::new(scope, machine)?);
+            (Census::new(&scope.sites, job, machine), Moments::new(scope, job, machine)?);
         let ending = loop {
             self.monitor.check().and(moments.check())?;
             look(machine);
@@ -146,12 +146,7 @@ impl<'a> Workload<'a> {
             return noise::require_agreement(self.plan, golden, others);
         }
         for other in [golden].into_iter().chain(others) {
-            if self.judge.ask(golden, other)?.is_some_and(|judgement| !judgement.is_acceptable) {
-                return Err(Error::new(
-                    "the check rejects a fault-free run, so faults cannot be told from chance; it is given the \
-                     files of two standard outputs, and must exit with 0 to accept the second",
-                ));
-            }
+            self.judge.require_acceptance(golden, other)?;
         }
         Ok(())
     }

@@ -9,6 +9,7 @@
 //! their set. A strike closes the line's permits, so that translated code comes this way too.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use super::group::GroupState;
 use super::l2::Way;
@@ -96,8 +97,7 @@ impl Chip {
         if !self.holds(store, cell) {
             return None;
         }
-        let earlier = self.take_error(store, cell);
-        let wrong = self.replace_errors(store, cell, earlier.into_iter().chain(bits));
+        let wrong = self.replace_errors(store, cell, 0..0, bits);
         let caches = self.core(cell.seat);
         caches.tlb.close_permits(&mut caches.l1d);
         caches.lost_code.add_everything();
@@ -110,15 +110,17 @@ impl Chip {
         listed.next().map(|it| it.flipped).unwrap_or_default()
     }
 
-    /// Makes flips of `bits` the entry's only error. Returns the data bits that its code lets through wrong.
+    /// Puts flips of `bits` in place of the entry's errors in `replaced`, beside any others that it has. Returns
+    /// the data bits that its code lets through wrong.
     pub(super) fn replace_errors(
         &mut self,
         store: Store,
         cell: Cell,
-        bits: impl IntoIterator<Item = u64>,
+        replaced: Range<u64>,
+        bits: Vec<u64>,
     ) -> Vec<u64> {
-        self.take_error(store, cell);
-        let mut flipped = BTreeSet::new();
+        let mut flipped = self.take_error(store, cell);
+        flipped.retain(|bit| !replaced.contains(bit));
         let wrong = self.layout(store, cell.seat.group).strike(&mut flipped, bits);
         if !flipped.is_empty() {
             self.group(cell.seat.group).latent.push(Latent { store, cell, flipped });

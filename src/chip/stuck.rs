@@ -105,7 +105,7 @@ impl Chip {
         let Some((cell, bytes)) = self.occupant(place) else { return };
         let differing = bits.differing(bytes);
         let wrong = match self.layout(store, cell.seat.group).has_code() {
-            true => self.replace_errors(store, cell, differing),
+            true => self.replace_errors(store, cell, bits.range(), differing),
             false => differing,
         };
         self.flip_bits(store, cell, &wrong);

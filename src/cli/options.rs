@@ -142,10 +142,13 @@ fn cpu_model(name: &str) -> Result<String, String> {
 impl MachineOptions {
     /// `command` is the program and its arguments.
     pub fn job(&self, command: &[OsString]) -> Result<Job, Error> {
-        self.job_in(command, Settings::default(), std::env::vars_os().collect())
+        let mut job = self.job_in(command, Settings::default(), std::env::vars_os().collect())?;
+        job.launch.stack_size = self.stack_size.unwrap_or_else(Launch::inherited_stack_size);
+        Ok(job)
     }
 
-    /// Like `job`, with the options applied to these settings and this environment.
+    /// Like `job`, with the options applied to these settings and this environment. The host's limits are left
+    /// out, so that the run repeats on another.
     pub fn job_in(
         &self,
         command: &[OsString],
@@ -161,7 +164,7 @@ impl MachineOptions {
         launch.environment = self.environment(environment)?;
         let prefix = std::env::var_os("QEMU_LD_PREFIX").filter(|prefix| !prefix.is_empty());
         launch.sysroot = self.sysroot.clone().or(prefix.map(PathBuf::from));
-        launch.stack_size = self.stack_size.unwrap_or_else(Launch::inherited_stack_size);
+        launch.stack_size = self.stack_size.unwrap_or(launch.stack_size);
         Ok(job)
     }
 

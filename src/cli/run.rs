@@ -176,6 +176,10 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     }
     if let (Some((job, host)), Some(landing)) = (repeated, machine.landings().first()) {
         say(explain_unprotected(&job, &host, landing.cycle, &machine.interrupt_flag())?);
+    } else if arguments.explain && !machine.landings().is_empty() && machine.detections().is_empty() {
+        say(
+            "there was no mismatch to explain; under --scheme none, --explain follows a fault that nothing detects",
+        );
     }
     if !arguments.output.quiet {
         say(summary::figures(&statistics));

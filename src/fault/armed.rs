@@ -1,6 +1,7 @@
 //! A fault that has been fitted to one run, and waits to land.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::spec::Location;
 use super::{Fault, FaultError, FaultModel, Landing, Mechanism, Site};
@@ -10,11 +11,15 @@ use crate::ecc::Layout;
 use crate::memory::{ADDRESS_LIMIT, Forced};
 use crate::random::Random;
 use crate::scheme::Scheme;
-use crate::settings::Settings;
+use crate::settings::{Code, Settings};
+use crate::symbols::Symbols;
 use crate::units::{CoreId, Cycle, Group, SpaceId, VirtAddr};
 
 /// From 23 round to 17.
 const FCSR_BITS: u64 = 27;
+
+pub const NO_FLAT_CODE: &str =
+    "functional mode has no code on memory; to strike dram under ecc.dram, use --mode timed";
 
 /// A fault whose group and symbols are settled.
 #[derive(Clone)]
@@ -24,6 +29,8 @@ pub struct Armed {
     pub group: Group,
     pub(super) address: Option<VirtAddr>,
     pub(super) function: Option<Range<VirtAddr>>,
+    /// If one of those two is a symbol, the file that has it.
+    pub(super) program: Option<Arc<Symbols>>,
     pub(super) random: Random,
     /// Named, or drawn for as long as it is busy.
     pub(super) core: Option<CoreId>,
@@ -111,6 +118,7 @@ impl Armed {
             group,
             address,
             function: fault.function.as_deref().map(find).transpose()?,
+            program: None,
             random,
             core: fault.core,
             space: fault.process.is_none().then_some(SpaceId::FIRST),
@@ -122,6 +130,14 @@ impl Armed {
         })
     }
 
+    /// A symbol means code of `program`, though another that the guest executes may have the same addresses.
+    pub fn keep_to(&mut self, program: &Arc<Symbols>) {
+        let names_address = self.fault.address.as_ref().is_some_and(|location| location.symbol.is_some());
+        if names_address || self.fault.function.is_some() {
+            self.program = Some(program.clone());
+        }
+    }
+
     /// Refuses a core or a bit that the machine does not have.
     pub fn fit(&mut self, cores: usize, settings: &Settings, chip: Option<&Chip>) -> Result<(), FaultError> {
         let Fault { site, core, bit, model, .. } = self.fault;
@@ -129,6 +145,8 @@ impl Armed {
             return Err(FaultError(format!("there is no core {core}: a group has cores 0 to {}", cores - 1)));
         } else if chip.is_none() && !site.is_functional() {
             return Err(FaultError(format!("functional mode has no site {site}; use --mode timed")));
+        } else if chip.is_none() && site == Site::Dram && settings.ecc_dram != Code::None {
+            return Err(FaultError(NO_FLAT_CODE.to_owned()));
         }
         let layout = match (site, site.mechanism(), chip) {
             (_, Mechanism::Stored(store), Some(chip)) => Some(chip.layout(store, Group::Checked)),
@@ -163,7 +181,7 @@ impl Armed {
             FaultModel::Stuck1 => u64::MAX,
             FaultModel::Set => {
                 let drawn = self.random.below(u64::MAX) >> 64u64.saturating_sub(self.count.min(self.width));
-                self.fault.value.unwrap_or(drawn)
+                self.fault.value.map_or(drawn, |value| value & u64::MAX >> 64u64.saturating_sub(self.count))
             }
         };
         Some(Forced { first, count: self.count, value })

@@ -1,6 +1,7 @@
 //! Errors in registers that have a code. Each lies in its register until that is read or overwritten.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use reptfd_isa::RegisterSet;
 
@@ -40,7 +41,7 @@ impl CodedRegisters {
         bits: impl IntoIterator<Item = u64>,
     ) -> u64 {
         let core = (cpu.group, cpu.id);
-        let mut flipped = self.forget(cpu, register);
+        let mut flipped = self.take_error(cpu, register);
         let wrong = layout.strike(&mut flipped, bits);
         if !flipped.is_empty() {
             self.latent.push(Latent { core, register, name: name.to_owned(), layout, flipped });
@@ -48,8 +49,17 @@ impl CodedRegisters {
         wrong.into_iter().fold(0, |bits, bit| bits | 1 << bit)
     }
 
+    /// Takes the flips of some `bits` out of a register's error.
+    pub fn forget(&mut self, cpu: &Cpu, register: usize, bits: Range<u64>) {
+        for error in &mut self.latent {
+            if (error.core, error.register) == ((cpu.group, cpu.id), register) {
+                error.flipped.retain(|bit| !bits.contains(bit));
+            }
+        }
+    }
+
     /// Takes a register's error off the list, and returns its bits.
-    pub fn forget(&mut self, cpu: &Cpu, register: usize) -> BTreeSet<u64> {
+    fn take_error(&mut self, cpu: &Cpu, register: usize) -> BTreeSet<u64> {
         let is_it = |error: &mut Latent| (error.core, error.register) == ((cpu.group, cpu.id), register);
         self.latent.extract_if(.., is_it).next().map(|error| error.flipped).unwrap_or_default()
     }

@@ -105,7 +105,7 @@ impl StuckInCore {
         if self.register.site == Site::Result {
             return;
         } else if let Some(index) = self.register.index() {
-            coded.forget(cpu, index);
+            coded.forget(cpu, index, self.bits.range());
         }
         let differing = self.bits.differing(&self.register.value(cpu).to_le_bytes());
         self.register.strike(differing, self.layout, cpu, memory, coded);
@@ -146,8 +146,9 @@ impl Armed {
     }
 
     /// Counts this step if it is a hit. Returns whether it was the last that the fault waited for.
-    pub(super) fn count_hit(&mut self, cpu: &Cpu, step: Step) -> bool {
-        if self.counted_address() != Some(VirtAddr(cpu.registers.pc)) || !self.is_aimed_at(cpu, step) {
+    pub(super) fn count_hit(&mut self, cpu: &Cpu, step: Step, memory: &dyn Inspect) -> bool {
+        if self.counted_address() != Some(VirtAddr(cpu.registers.pc)) || !self.is_aimed_at(cpu, step, memory)
+        {
             return false;
         }
         self.hits_left -= 1;
@@ -157,11 +158,11 @@ impl Armed {
         self.hits_left == 0
     }
 
-    pub(super) fn is_due_in(&self, cpu: &Cpu, step: Step) -> bool {
-        self.hits_left == 0 && self.is_aimed_at(cpu, step)
+    pub(super) fn is_due_in(&self, cpu: &Cpu, step: Step, memory: &dyn Inspect) -> bool {
+        self.hits_left == 0 && self.is_aimed_at(cpu, step, memory)
     }
 
-    fn is_aimed_at(&self, cpu: &Cpu, step: Step) -> bool {
+    fn is_aimed_at(&self, cpu: &Cpu, step: Step, memory: &dyn Inspect) -> bool {
         let pc = VirtAddr(cpu.registers.pc);
         let located = self.address.is_some() || self.function.is_some();
         self.fault.site.mechanism() == Mechanism::Core
@@ -171,6 +172,7 @@ impl Armed {
             && self.core.map_or(located, |core| core == cpu.id)
             && self.address.is_none_or(|address| address == pc)
             && self.function.as_ref().is_none_or(|function| function.contains(&pc))
+            && self.program.as_ref().is_none_or(|program| program.is_at(pc, memory.mappings()))
     }
 
     pub(super) fn strike_register(

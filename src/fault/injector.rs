@@ -229,7 +229,7 @@ impl Hooks for Injector {
     fn before(&mut self, cpu: &mut Cpu, step: Step, memory: &mut dyn Inspect) -> Proceed {
         (self.running, self.on_result) = (None, None);
         for armed in &mut self.waiting {
-            if armed.count_hit(cpu, step) {
+            if armed.count_hit(cpu, step, memory) {
                 self.watched[cpu.group as usize] |= cpu.id.bit();
             }
         }
@@ -240,7 +240,7 @@ impl Hooks for Injector {
         let pc = cpu.registers.pc;
         self.hold_stuck_bits(cpu, step.cycle, memory);
         while cpu.registers.pc == pc
-            && let Some(index) = self.waiting.iter().position(|armed| armed.is_due_in(cpu, step))
+            && let Some(index) = self.waiting.iter().position(|armed| armed.is_due_in(cpu, step, memory))
         {
             if self.waiting[index].fault.site == Site::Result {
                 self.on_result = Some((index, InCore::new(cpu, step, memory)));

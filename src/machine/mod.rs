@@ -33,7 +33,7 @@ use crate::chip::Chip;
 use crate::cpu::{FlatMemory, Hooks, NoHooks, Peek};
 use crate::fault::{Fault, Injector};
 use crate::linux::Host;
-use crate::memory::Memory;
+use crate::memory::{Mappings, Memory};
 use crate::protect::{ChipGroup, GroupMemory, RecordingWriter, View};
 use crate::random::Jitter;
 use crate::symbols::Symbols;
@@ -101,6 +101,8 @@ struct Outside {
 pub struct Machine {
     job: Arc<Job>,
     symbols: Arc<Symbols>,
+    /// Those that the program started with. Its symbols keep their addresses after an `exec` has replaced it.
+    first_mappings: Arc<Mappings>,
     faults: Vec<Fault>,
     checked: Checked,
     protection: Option<Box<Protection>>,
@@ -244,9 +246,8 @@ impl Machine {
     }
 
     /// Where the program's symbol `name` is in the checked group.
-    pub fn find_symbol(&mut self, name: &str) -> Option<Range<VirtAddr>> {
-        let symbols = self.symbols.clone();
-        self.look(|memory| symbols.find(name, memory.mappings()))
+    pub fn find_symbol(&self, name: &str) -> Option<Range<VirtAddr>> {
+        self.symbols.find(name, &self.first_mappings)
     }
 
     /// Looks at the first process's memory in the checked group.

@@ -20,7 +20,7 @@ use crate::symbols::Symbols;
 use crate::units::{CoreId, Cycle, Group};
 
 impl Job {
-    fn check(&self) -> Result<(), Error> {
+    fn settle(&mut self) -> Result<(), Error> {
         if !(1..=CoreId::LIMIT).contains(&self.cores) {
             return Err(Error::new(format!("a group cannot have {} cores; give it 1 to 32", self.cores)));
         }
@@ -31,10 +31,10 @@ impl Job {
             ));
         }
         if self.effective_scheme().protects() {
-            match self.shares_uncore() {
-                true => self.settings.check_watchdog(2 * self.cores)?,
-                false => self.settings.half_uncore().check_watchdog(self.cores)?,
-            }
+            self.settings.watchdog = match self.shares_uncore() {
+                true => self.settings.fit_watchdog(2 * self.cores)?,
+                false => self.settings.half_uncore().fit_watchdog(self.cores)?,
+            };
         }
         Ok(())
     }
@@ -64,9 +64,9 @@ impl Job {
 
 impl Machine {
     /// Loads the program. Nothing of it has run yet.
-    pub fn new(job: Job, host: Host) -> Result<Machine, Error> {
+    pub fn new(mut job: Job, host: Host) -> Result<Machine, Error> {
         let started = Instant::now();
-        job.check()?;
+        job.settle()?;
         let settings = &job.settings;
         let parameters = Parameters {
             cores: job.cores,
@@ -106,6 +106,7 @@ impl Machine {
 
         let mut machine = Machine {
             symbols: Arc::new(Symbols::of_file(checked.first.kernel.program_path())),
+            first_mappings: Arc::default(),
             intervals: Intervals::new(job.stats_every),
             forwarded: None,
             job: Arc::new(job),
@@ -118,6 +119,7 @@ impl Machine {
             rounds: 0,
             ending: None,
         };
+        machine.first_mappings = Arc::new(machine.look(|memory| memory.mappings().clone()));
         match &machine.job.clone().fast_forward {
             Some(request) => machine.forwarded = Some(Forwarded::new(request, &mut machine)?.into()),
             None => machine.inject_planned()?,
@@ -161,6 +163,7 @@ impl Machine {
         let scheme = self.job.effective_scheme();
         let (index, job) = (self.faults.len(), self.job.clone());
         let mut armed = Armed::new(fault, index, job.seed, scheme, |name| self.find_symbol(name))?;
+        armed.keep_to(&self.symbols);
         armed.fit(job.cores, &job.settings, self.checked.system.chip().as_deref())?;
         match self.protection.as_mut().filter(|_| armed.group == Group::Redundant && scheme.replays()) {
             Some(protection) => _ = protection.lane.with(|redundant| redundant.injector.arm(armed)),

@@ -9,6 +9,10 @@ pub struct Forced {
 }
 
 impl Forced {
+    pub fn range(self) -> std::ops::Range<u64> {
+        self.first..self.first + self.count
+    }
+
     /// The bits of `bytes` that have another value now.
     pub fn differing(self, bytes: &[u8]) -> Vec<u64> {
         let differs = |&bit: &u64| {

@@ -73,8 +73,9 @@ impl Settings {
         Ok(())
     }
 
-    /// A timer cannot tell a late answer from a lost one, so no honest answer may be that late.
-    pub(crate) fn check_watchdog(&self, cores: usize) -> Result<(), SettingsError> {
+    /// A timer cannot tell a late answer from a lost one, so no honest answer may be that late. The usual
+    /// watchdog is lengthened if only queues can outlast it: they grow with the cores, and seldom fill.
+    pub(crate) fn fit_watchdog(&self, cores: usize) -> Result<u64, SettingsError> {
         // To the bank, the controller and a core that is probed, and back from each.
         let hops = 6 * (self.noc_width + self.noc_height - 2);
         let resent = if self.link_protection == LinkProtection::Retry { self.retry_cycles } else { 0 };
@@ -87,12 +88,13 @@ impl Settings {
             .max(self.line.div_ceil(self.link_bytes));
         let queued = cores as u64 * self.miss_queue * slowest + self.quantum.min(4096);
         let (watchdog, longest) = (self.watchdog, idle + queued);
+        let can_stretch = watchdog == Settings::default().watchdog && idle <= watchdog;
         require!(
-            longest <= watchdog,
+            longest <= watchdog || can_stretch,
             "watchdog is {watchdog}, but on this chip an answer can take {longest} cycles without any \
              fault: {idle} on an idle chip and {queued} in queues; set watchdog to {longest} or more"
         );
-        Ok(())
+        Ok(watchdog.max(longest))
     }
 
     /// Blocks end on multiples of two to this power.

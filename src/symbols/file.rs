@@ -126,6 +126,12 @@ impl Symbols {
         own.next().map(|mapping| mapping.start)
     }
 
+    /// Whether `address` is in this file, and not in another program that has taken its place.
+    pub fn is_at(&self, address: VirtAddr, mappings: &Mappings) -> bool {
+        let source = mappings.find(address).and_then(|mapping| mapping.source.as_ref());
+        source.is_some_and(|file| file.path == self.path)
+    }
+
     /// The parsed file, and what the run has added to the addresses in it.
     pub fn loaded(&self, mappings: &Mappings) -> Option<(Elf<'_>, u64)> {
         let elf = Elf::parse(self.file()).ok()?;

@@ -34,7 +34,7 @@ fn a_rollback_expires_a_deadline_only_if_the_guest_can_see_it() {
     let sdc = count(&lab.rows("seen"), "replay", "sdc");
     assert!(sdc > 5, "{sdc}");
     let summary = text(&seen.stdout);
-    let figures = summary.lines().find(|line| line.starts_with("replay ")).unwrap();
+    let figures = summary.lines().rfind(|line| line.starts_with("replay ")).unwrap();
     assert_eq!(figures.split_whitespace().nth(6), Some(&*sdc.to_string()), "{summary}");
 }
 

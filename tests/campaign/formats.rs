@@ -39,6 +39,14 @@ fn format_2_reports_in_full_with_the_shortcut_that_was_turned_off() {
 }
 
 #[test]
+fn format_3_reports_in_full_with_what_was_in_use_and_where_it_failed() {
+    let lab = lab_with_folder(3);
+    assert_reports_as_stored(&lab, &[]);
+    assert!(lab.rows("out").iter().any(|row| row["source"].ends_with("readings.c:17")));
+    assert!(bounds(&lab.summary("out")["schemes"]["none"]["sdc_bit_cycles"])[0] > 0.0);
+}
+
+#[test]
 fn no_trial_is_added_to_a_folder_of_another_format_or_timing_model() {
     for format in [1, 2] {
         let lab = lab_with_folder(format);

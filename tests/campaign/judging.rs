@@ -60,7 +60,13 @@ fn a_check_sees_outputs_and_files_as_data_and_its_figure_is_kept() {
 fn a_check_that_cannot_judge_stops_the_campaign() {
     let lab = Lab::with("tutorial/readings");
     script(&lab, "dies", "kill -9 $$");
+    script(&lab, "complains", "echo no numpy >&2; exit 1");
+    script(&lab, "mistyped", r#"cmp -s "$1" "$2" || ./absent"#);
+    script(&lab, "windows", "");
+    fs::write(lab.path("windows"), "#!/bin/sh\r\nexit 0\r\n").unwrap();
     for (check, phrase) in [
+        ("./complains", "(status 1, after saying \"no numpy\")"),
+        ("./windows", "no Windows line end"),
         ("false", "rejects a fault-free run"),
         ("./absent", "cannot run --check ./absent"),
         ("./dies", "it must exit"),
@@ -68,6 +74,10 @@ fn a_check_that_cannot_judge_stops_the_campaign() {
     ] {
         assert_refused(&mut lab.reptfd(&format!("{AIMED} --check {check} --out out -- ./guest")), &[phrase]);
     }
+    assert_refused(
+        &mut lab.reptfd(&format!("{AIMED} --check ./mistyped --out later -- ./guest")),
+        &["could not run one of its commands (status 127"],
+    );
 }
 
 #[test]

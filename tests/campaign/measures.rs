@@ -115,6 +115,10 @@ fn exhaustive_totals_are_the_same_with_and_without_classes() {
     // The low byte of LO, before each of the two mflo.
     assert_eq!([value, low, high], [16.0; 3]);
 
+    let coded = "--sites hilo --set ecc.registers=secded --burst 2 --mode functional";
+    succeed(&mut lab.reptfd(&format!("campaign --exhaustive --function mix {coded} --out coded -- ./guest")));
+    assert_eq!(lab.summary("coded")["schemes"]["none"]["faults"], 8 * 2 * 72, "check bits are tried too");
+
     succeed(&mut lab.reptfd("campaign --exhaustive --function mix --model skip --out skips -- ./guest"));
     let rows = lab.rows("skips");
     assert!(rows.len() == 8 && count(&rows, "none", "sdc") >= 4);

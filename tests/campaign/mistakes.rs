@@ -31,6 +31,8 @@ fn impossible_campaigns_are_refused() {
         ("-n 1 --burst 2 --sites noc-drop --out out -- ./guest", "noc-drop has no bits"),
         ("-n 1 --fit-per-mbit 0 --out out -- ./guest", "a positive number"),
         ("-n 1 --exhaustive --out out -- ./guest", "leave out -n"),
+        ("--exhaustive --model set --out out -- ./guest", "cannot try every value"),
+        ("-n 1 --mode functional --set ecc.dram=parity --out out -- ./guest", "has no code on memory"),
         ("--exhaustive --sites dram --out out -- ./guest", "dram is no register"),
         ("--exhaustive --schemes replay --out out -- ./guest", "use --schemes none"),
         ("--exhaustive --no-shortcuts --out out -- ./guest", "narrow it with --function"),
@@ -93,6 +95,11 @@ fn a_file_gives_the_campaign_that_its_options_give() {
     );
     let rows = lab.rows("overridden");
     assert!(rows.len() == 2 * 4 && rows.iter().all(|row| row["scheme"] == "pair"));
+
+    fs::write(lab.path("all.toml"), "exhaustive = true\nfit-per-mbit = 2_000.5\nmode = 'functional'")
+        .unwrap();
+    succeed(&mut lab.reptfd("campaign all.toml -n 3 --out few -- ./guest"));
+    assert!(lab.rows("few").len() == 3 && lab.summary("few")["fit_per_mbit"] == 2000.5);
 }
 
 #[test]

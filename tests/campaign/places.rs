@@ -41,3 +41,22 @@ fn the_tutorial_finds_the_worst_line_and_shows_what_hardening_it_gains() {
     assert_eq!((&sdc["measure"], &sdc["significant"]), (&"sdc_bit_cycles".into(), &true.into()));
     assert!(bounds(&sdc["figure"])[0] < bounds(&sdc["baseline"])[0] / 4.0);
 }
+
+#[test]
+fn a_function_is_not_confused_with_the_program_that_takes_its_addresses() {
+    let lab = Lab::with("campaign/becomes");
+    fs::copy(lab.path("guest"), lab.path("other")).unwrap();
+    let plan = "campaign -n 30 --mode functional --set functional.quantum=500 --sites result --function main";
+    succeed(&mut lab.reptfd(&format!("{plan} --out quick -- ./guest ./other")));
+    succeed(&mut lab.reptfd(&format!("{plan} --no-shortcuts --out full -- ./guest ./other")));
+    lab.assert_same_outcomes("quick", "full");
+    let rows = lab.rows("quick");
+    assert!(rows.iter().all(|row| row["function"] == "main"), "{rows:?}");
+
+    let second_call = "--mode functional --inject site=result,function=main,hit=2 ./guest";
+    for (program, lands) in [("./guest", true), ("./other", false)] {
+        finish(&mut lab.reptfd(&format!("--stats stats.json {second_call} {program}")));
+        let stats: Value = serde_json::from_slice(&fs::read(lab.path("stats.json")).unwrap()).unwrap();
+        assert_eq!(stats["faults"][0]["hit"].is_string(), lands, "{program}");
+    }
+}

@@ -27,3 +27,15 @@ fn names_from_the_guest_stay_text() {
     assert!(rows.iter().any(|row| row["function"] == "'=1+1"));
     assert!(rows.iter().flat_map(Row::values).all(|cell| !cell.starts_with(['=', '+', '-', '@'])));
 }
+
+#[test]
+fn campaigns_side_by_side_say_how_they_were_unlike() {
+    let lab = Lab::with("campaign/few_steps");
+    for (out, options) in [("whole", ""), ("again", "--seed 1"), ("part", "--function mix --unordered")] {
+        let plan = format!("campaign -n 4 --mode functional --sites gpr {options} --out {out} -- ./guest");
+        succeed(&mut lab.reptfd(&plan));
+    }
+    assert!(!text(&succeed(&mut lab.reptfd("report whole again")).stderr).contains("differ in"));
+    let unlike = finish(&mut lab.reptfd("report whole part"));
+    assert_ends(&unlike, 0, &["whole and part differ in --function, what counts as a right result"]);
+}

@@ -33,6 +33,16 @@ fn explain_names_the_first_reader_of_a_flipped_register() {
 }
 
 #[test]
+fn explain_has_names_under_every_scheme_even_before_the_first_checkpoint() {
+    for scheme in ["pair", "reunion", "dcc", "tdb"] {
+        let fault = "site=result,function=main,hit=1,bit=3,group=checked";
+        let report =
+            messages(&format!("--scheme {scheme} --explain --inject {fault}"), &guest("debug/victim"));
+        assert_in_order(&report, &["segment 0 failed", "<main", "victim.c:"]);
+    }
+}
+
+#[test]
 fn explain_names_the_load_of_a_flipped_l2_line_segments_later() {
     for options in ["group=checked", "group=redundant", "group=checked --set uncore.shared=false"] {
         let options =

@@ -74,6 +74,8 @@ fn every_format_is_still_read_with_its_timing_model() {
         assert_eq!((said.status, said.stdout), (0, summary));
         assert!(bench.sheet("results.csv").iter().all(|row| row.is("timing_model", &format.to_string())));
         assert!(bench.read("out/report.html").contains(&format!("timing model {format}")));
+        let cores = bench.read("out/cores.csv");
+        assert!(cores.contains(",cpi_kernel,l1d_miss_percent,l1i_miss_percent,l2_miss_percent,cpi_tlb,"));
     }
 }
 

@@ -93,6 +93,27 @@ fn two_faults_in_one_word_add_up() {
 }
 
 #[test]
+fn a_stuck_bit_adds_up_with_another_error_in_its_word() {
+    for (code, place, moment) in [
+        ("registers", "site=gpr,reg=s0", "addr=waiting,hit=9"),
+        ("l1d", "site=l1d,addr=dirty", "cycle=90000"),
+    ] {
+        let first =
+            format!("--scheme none --set ecc.{code}=secded --inject {place},{moment},bit=8,model=stuck-1");
+        for second in ["bit=9", "bit=9,model=stuck-1"] {
+            let run = struck(&first, &format!("{place},{second}"));
+            assert_eq!((run.status, found(&run)[2]), (125, 1), "{place},{second}");
+        }
+    }
+}
+
+#[test]
+fn functional_mode_refuses_to_strike_memory_that_should_have_a_code() {
+    let run = struck("--mode functional --set ecc.dram=secded", "site=dram,addr=dirty");
+    assert!(run.status == 125 && run.stderr.contains("use --mode timed"), "{}", run.stderr);
+}
+
+#[test]
 fn with_secded_and_retry_no_single_fault_in_the_memory_system_does_harm() {
     let options =
         format!("--cores 4 --scheme none {SMALL_CHIP} --set noc.protection=retry {}", everywhere("secded"));

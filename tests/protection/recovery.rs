@@ -117,6 +117,11 @@ fn a_chip_whose_answers_can_outlast_the_watchdog_is_refused_only_if_it_is_protec
     let advised = run(&format!("{slow} --set watchdog={least}"), &program, "");
     assert_eq!((advised.status, advised.count("detections")), (0, 0));
     assert_eq!(run(&format!("{slow} --set watchdog=1 --mode timed"), &program, "").status, 0);
+    assert_eq!(run(slow, &program, "").status, 125);
+
+    let long_queues = "--cores 32 --set core.miss_queue=64";
+    assert_eq!(run(long_queues, &program, "").status, 0);
+    assert_eq!(run(&format!("{long_queues} --set watchdog=9999"), &program, "").status, 125);
 }
 
 #[test]

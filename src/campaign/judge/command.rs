@@ -19,6 +19,14 @@ const TIME_LIMIT: Duration = Duration::from_secs(60);
 /// More than this is not searched for a figure.
 const OUTPUT_LIMIT: u64 = 1 << 20;
 
+/// A shell's statuses for a command that it cannot execute or find. They are no judgement.
+const COULD_NOT_RUN: [i32; 2] = [126, 127];
+
+fn last_line(path: &Path) -> io::Result<Option<String>> {
+    let bytes = read_at_most(File::open(path)?, OUTPUT_LIMIT)?.unwrap_or_default();
+    Ok(String::from_utf8_lossy(&bytes).trim_end().lines().last().map(|line| line.trim().to_owned()))
+}
+
 pub struct Checker {
     words: Vec<String>,
     /// The guest's, where the command starts too.
@@ -36,7 +44,13 @@ impl Checker {
         Ok(Checker { words, directory })
     }
 
-    pub fn run(&self, golden: &Output, other: &Output, monitor: &dyn Monitor) -> Result<Judgement, Error> {
+    /// Also returns a remark in brackets, with the command's status and its last complaint.
+    pub fn run(
+        &self,
+        golden: &Output,
+        other: &Output,
+        monitor: &dyn Monitor,
+    ) -> Result<(Judgement, String), Error> {
         let name = &self.words[0];
         let no_room = |error| Error::new(format!("cannot write files for --check: {error}; set TMPDIR"));
         let folder = tempfile::tempdir().map_err(no_room)?;
@@ -45,22 +59,39 @@ impl Checker {
         for (side, output) in [("golden", golden), ("faulty", other)] {
             command.arg(self.lay_out(&folder.path().join(side), output).map_err(no_room)?);
         }
-        let said = folder.path().join("said");
-        command.stdout(File::create(&said).map_err(no_room)?).stderr(Stdio::null());
-        let child = command.spawn().map_err(|error| {
-            Error::new(format!("cannot run --check {name}: {error}; a script needs ./ and chmod +x"))
-        })?;
+        let [said, complained] = ["said", "complained"].map(|name| folder.path().join(name));
+        command.stdout(File::create(&said).map_err(no_room)?);
+        command.stderr(File::create(&complained).map_err(no_room)?);
+        let child = command.spawn().map_err(|error| self.cannot_run(&error))?;
         let status = self.wait(child, monitor)?;
         monitor.check()?;
-        if status.code().is_none() {
+        let Some(code) = status.code() else {
             return Err(Error::new(format!(
                 "--check {name} ended by {status}; it must exit, with 0 to accept"
             )));
+        };
+        let remark = match last_line(&complained).map_err(no_room)? {
+            Some(complaint) => format!(" (status {code}, after saying {complaint:?})"),
+            None => format!(" (status {code})"),
+        };
+        log::debug!("--check {name} ended{remark}");
+        if COULD_NOT_RUN.contains(&code) {
+            return Err(Error::new(format!(
+                "--check {name} could not run one of its commands{remark}; mend it, and the same command resumes"
+            )));
         }
-        let said = File::open(said).and_then(|file| read_at_most(file, OUTPUT_LIMIT)).map_err(no_room)?;
-        let said = String::from_utf8_lossy(said.as_deref().unwrap_or_default());
-        let quality = said.trim_end().lines().last().and_then(|line| line.trim().parse().ok());
-        Ok(Judgement { is_acceptable: status.success(), quality })
+        let quality = last_line(&said).map_err(no_room)?.and_then(|line| line.parse().ok());
+        Ok((Judgement { is_acceptable: status.success(), quality }, remark))
+    }
+
+    fn cannot_run(&self, error: &io::Error) -> Error {
+        let name = &self.words[0];
+        let exists = name.contains('/') && self.directory.join(name).is_file();
+        let remedy = match exists && error.kind() != ErrorKind::PermissionDenied {
+            true => "its first line must be #! and an interpreter that exists, with no Windows line end",
+            false => "a script needs ./ and chmod +x",
+        };
+        Error::new(format!("cannot run --check {name}: {error}; {remedy}"))
     }
 
     fn wait(&self, mut child: Child, monitor: &dyn Monitor) -> Result<ExitStatus, Error> {

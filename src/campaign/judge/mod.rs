@@ -131,11 +131,22 @@ impl<'a> Judge<'a> {
         self.arbiter.is_some()
     }
 
-    /// What the user's judge says, if there is one.
-    pub fn ask(&self, golden: &Output, other: &Output) -> Result<Option<Judgement>, Error> {
+    /// For a fault-free run.
+    pub fn require_acceptance(&self, golden: &Output, other: &Output) -> Result<(), Error> {
+        match self.ask(golden, other)? {
+            Some((Judgement { is_acceptable: false, .. }, remark)) => Err(Error::new(format!(
+                "the check rejects a fault-free run{remark}, so faults cannot be told from chance; it is given \
+                 the files of two standard outputs, and must exit with 0 to accept the second"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// What the user's judge says, if there is one, and a remark on how a command ended.
+    fn ask(&self, golden: &Output, other: &Output) -> Result<Option<(Judgement, String)>, Error> {
         match &self.arbiter {
             None => Ok(None),
-            Some(Arbiter::Closure(OwnJudge(judge))) => Ok(Some(judge(golden, other))),
+            Some(Arbiter::Closure(OwnJudge(judge))) => Ok(Some((judge(golden, other), String::new()))),
             Some(Arbiter::Command(checker)) => checker.run(golden, other, self.monitor).map(Some),
         }
     }
@@ -143,7 +154,8 @@ impl<'a> Judge<'a> {
     pub fn rule(&self, golden: &Output, other: &Output) -> Result<Ruling, Error> {
         let Some(difference) = self.comparer.difference(golden, other) else { return Ok(Ruling::default()) };
         // A judge must not accept what it was shown only a part of.
-        let judgement = if other.captured.overflowed { None } else { self.ask(golden, other)? };
+        let answer = if other.captured.overflowed { None } else { self.ask(golden, other)? };
+        let judgement = answer.map(|(judgement, _)| judgement);
         Ok(Ruling {
             objection: (!judgement.is_some_and(|it| it.is_acceptable)).then(|| difference.to_string()),
             quality: judgement.and_then(|it| it.quality).filter(|quality| quality.is_finite()),

@@ -14,6 +14,7 @@ use super::Moment;
 use crate::campaign::{Enumeration, Plan, Scope};
 use crate::fault::{Fault, FaultModel, Register, Site};
 use crate::machine::Error;
+use crate::settings::Settings;
 use crate::text::grouped;
 use crate::units::CoreId;
 
@@ -28,6 +29,8 @@ struct Class {
 pub(super) struct Classes {
     registers: Vec<Register>,
     has_bits: bool,
+    /// For each site, the bits of a register that can be struck. Only a flip can strike a check bit.
+    widths: BTreeMap<Site, u64>,
     merges: bool,
     /// By core and then like `registers`, the steps since each was last used.
     open: Vec<Vec<Option<Class>>>,
@@ -40,13 +43,18 @@ pub(super) struct Classes {
 }
 
 impl Classes {
-    pub fn new(scope: &Scope, enumeration: Enumeration) -> Classes {
+    pub fn new(scope: &Scope, enumeration: Enumeration, settings: &Settings) -> Classes {
+        let width = |site: Site| {
+            let coded = site.register_layout(settings).filter(|_| scope.model == FaultModel::Flip);
+            coded.map_or(site.register_bits(), |layout| layout.stored_bits())
+        };
         let of_site = |&site: &Site| site.registers().map(move |number| Register { site, number });
         let registers: Vec<Register> = scope.sites.iter().flat_map(of_site).collect();
         Classes {
             open: vec![vec![None; registers.len()]; CoreId::LIMIT],
             registers,
-            has_bits: !matches!(scope.model, FaultModel::Skip | FaultModel::Set),
+            has_bits: scope.model != FaultModel::Skip,
+            widths: scope.sites.iter().map(|&site| (site, width(site))).collect(),
             merges: enumeration == Enumeration::EachClass && !scope.model.is_stuck(),
             unseen: BTreeMap::new(),
             closed: Vec::new(),
@@ -66,7 +74,7 @@ impl Classes {
     }
 
     fn bits(&self, site: Site) -> u64 {
-        if self.has_bits { site.register_bits() } else { 1 }
+        if self.has_bits { self.widths[&site] } else { 1 }
     }
 
     fn close(&mut self, class: Class) {

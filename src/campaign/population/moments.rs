@@ -1,13 +1,15 @@
 //! The steps of a fault-free run that are in a campaign's scope, if faults are aimed at steps.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::classes::Classes;
 use crate::campaign::Scope;
 use crate::cpu::{Cpu, Hooks, Inspect, Notice, Proceed, Step, Watch};
 use crate::fault::{Fault, Site};
-use crate::machine::{Error, Machine};
+use crate::machine::{Error, Job, Machine};
 use crate::random::Random;
+use crate::symbols::Symbols;
 use crate::units::{CoreId, Cycle, Group, VirtAddr};
 
 /// The most steps that are kept to draw from.
@@ -40,6 +42,7 @@ enum Keeper {
 pub struct Moments {
     keeper: Keeper,
     function: Option<Range<VirtAddr>>,
+    program: Arc<Symbols>,
     window: Range<u64>,
     /// Whether it is in the region, if the run is fast-forwarded.
     pub is_in_region: bool,
@@ -52,7 +55,7 @@ pub struct Moments {
 }
 
 impl Moments {
-    pub fn new(scope: &Scope, machine: &mut Machine) -> Result<Moments, Error> {
+    pub fn new(scope: &Scope, job: &Job, machine: &Machine) -> Result<Moments, Error> {
         let find = |name: &String| {
             machine.find_symbol(name).ok_or_else(|| {
                 Error::new(format!("the program has no function \"{name}\"; nm lists those that it has"))
@@ -60,13 +63,14 @@ impl Moments {
         };
         let function = scope.function.as_ref().map(find).transpose()?;
         let keeper = match (scope.exhaustive, &function) {
-            (Some(enumeration), _) => Keeper::Classes(Classes::new(scope, enumeration)),
+            (Some(enumeration), _) => Keeper::Classes(Classes::new(scope, enumeration, &job.settings)),
             (None, Some(_)) => Keeper::Sample(Vec::new(), Random::new(0, "moments").into()),
             (None, None) => Keeper::Nobody,
         };
         Ok(Moments {
             keeper,
             function,
+            program: machine.symbols().clone(),
             window: scope.window(),
             is_in_region: true,
             seen: 0,
@@ -108,9 +112,11 @@ impl Hooks for Moments {
         if self.is_wanted() { Watch::Steps } else { Watch::Nothing }
     }
 
-    fn before(&mut self, cpu: &mut Cpu, step: Step, _: &mut dyn Inspect) -> Proceed {
+    fn before(&mut self, cpu: &mut Cpu, step: Step, memory: &mut dyn Inspect) -> Proceed {
         let last = std::mem::replace(&mut self.last_steps[cpu.group as usize][cpu.id.index()], step.cycle);
-        let is_inside = self.function.as_ref().is_none_or(|code| code.contains(&VirtAddr(cpu.registers.pc)));
+        let pc = VirtAddr(cpu.registers.pc);
+        let has_pc = |code: &Range<VirtAddr>| code.contains(&pc) && self.program.is_at(pc, memory.mappings());
+        let is_inside = self.function.as_ref().is_none_or(has_pc);
         let moment = Moment { group: cpu.group, core: cpu.id, position: cpu.position, turn: self.turn };
         let moment =
             (is_inside && self.is_in_region && self.window.contains(&step.cycle.0)).then_some(moment);

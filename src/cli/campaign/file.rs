@@ -124,6 +124,7 @@ impl<'a> File<'a> {
         match value.get_ref() {
             DeValue::String(string) => Some(string.to_string()),
             DeValue::Array(_) | DeValue::Table(_) => None,
+            DeValue::Integer(_) | DeValue::Float(_) => Some(self.text[value.span()].replace('_', "")),
             _ => Some(self.text[value.span()].to_owned()),
         }
     }
@@ -174,6 +175,17 @@ impl<'a> File<'a> {
         format!("a campaign has no key \"{key}\"; did you mean {meant}?")
     }
 
+    /// Patterns and settings add up. But a list of sites, of schemes or of arguments is one choice, and so is the
+    /// number of trials.
+    fn is_overridden(&self, option: &Arg) -> bool {
+        let decides_trials =
+            |option: &Arg| ["trials", "margin", "exhaustive"].contains(&option.get_id().as_str());
+        if decides_trials(option) {
+            return self.known().any(|(_, other)| decides_trials(other) && is_given(self.given, other));
+        }
+        (option.is_last_set() || option.get_value_delimiter().is_some()) && is_given(self.given, option)
+    }
+
     fn read_option(&mut self, key: &str, value: &Spanned<DeValue<'_>>) -> Result<(), String> {
         if key == "version" {
             let written = self.written(value).unwrap_or_default();
@@ -205,9 +217,7 @@ impl<'a> File<'a> {
             if !option.is_last_set() {
                 arguments::command().try_get_matches_from([&word]).map_err(|error| complaint(&error))?;
             }
-            // Patterns and settings add up, but a list of sites, of schemes or of arguments is one choice.
-            let is_one_choice = option.is_last_set() || option.get_value_delimiter().is_some();
-            if !(is_one_choice && is_given(self.given, option)) {
+            if !self.is_overridden(option) {
                 if option.is_last_set() { &mut self.program } else { &mut self.options }.push(word);
             }
         }

@@ -17,7 +17,7 @@ use reptfd_isa::RegisterSet;
 use steps::{Digest, Examiner, Executed, Steps, Transfer};
 pub use unprotected::explain as explain_unprotected;
 
-use crate::cpu::Cpu;
+use crate::cpu::{Cpu, NoHooks};
 use crate::machine::{Error, Machine};
 use crate::protect::CHECKSUM_INTERVAL;
 use crate::symbols::Names;
@@ -67,12 +67,22 @@ fn explain(start: &Machine) -> Result<Option<String>, Error> {
 
 /// Runs a copy of `start` until the examiner is done or the segment has its verdict.
 fn repeat<E: Examiner>(start: &Machine, examiner: E, is_done: fn(&E) -> bool) -> Result<(E, Machine), Error> {
-    let (mut machine, mut steps) = (start.for_repeating(), Steps::new(examiner));
+    let (mut machine, mut steps, mut rounds) = (start.for_repeating(), Steps::new(examiner), 0);
+    let has_rolled_back = |machine: &Machine| machine.detections().len() != start.detections().len();
     while !is_done(&steps.examiner)
-        && machine.detections().len() == start.detections().len()
+        && !has_rolled_back(&machine)
         && Some(machine.verified_segments()) <= start.open_segment()
         && machine.round(&mut steps)?.is_none()
-    {}
+    {
+        rounds += 1;
+    }
+    if has_rolled_back(&machine) {
+        // That has undone the mappings by which addresses get their names.
+        machine = start.for_repeating();
+        for _ in 1..rounds {
+            machine.round(&mut NoHooks)?;
+        }
+    }
     Ok((steps.examiner, machine))
 }
 

@@ -50,6 +50,7 @@ impl Machine {
             outside: Outside { host, recording: None },
             job: self.job.clone(),
             symbols: self.symbols.clone(),
+            first_mappings: self.first_mappings.clone(),
             faults: self.faults.clone(),
             checked: self.checked.clone(),
             protection: self.protection.clone(),

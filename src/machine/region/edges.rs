@@ -37,8 +37,8 @@ pub struct Edges {
 }
 
 impl Edges {
-    pub fn new(region: &Region, machine: &mut Machine) -> Result<Edges, Error> {
-        let mut find = |name: &str| {
+    pub fn new(region: &Region, machine: &Machine) -> Result<Edges, Error> {
+        let find = |name: &str| {
             machine.find_symbol(name).map(|bytes| bytes.start.0).ok_or_else(|| {
                 Error::new(format!(
                     "{} has no symbol \"{name}\"; a region is threads, marker, FUNCTION or START..END, \

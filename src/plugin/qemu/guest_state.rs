@@ -116,7 +116,7 @@ fn change_scene(what: &str, change: impl FnOnce(&mut Cpu, &mut dyn Inspect) -> b
     Scene::with_shown(|scene| match scene {
         Some(Scene::Running { cpu, memory, .. }) => change(cpu, *memory),
         _ => refuse(
-            "which only the callback of a basic_block, an instruction or an access can do; \
+            "which only the callback of a block, an instruction or an access can do; \
              write from one that is registered with QEMU_PLUGIN_CB_RW_REGS",
         ),
     })

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::Report;
 use super::figures::{amount, percent};
-use crate::campaign::{Failure, Trial, Worth};
+use crate::campaign::{Enumeration, Failure, Trial, Worth};
 use crate::report::chart::{self, Frame};
 use crate::report::page::{Element, Page};
 use crate::report::table::Style::{Number, Source, Text};
@@ -107,11 +107,16 @@ impl Report<'_> {
     }
 
     pub(super) fn add_places(&self, page: &mut Page) {
+        let line_meaning = match self.plan().scope.exhaustive {
+            Some(Enumeration::EachClass) => {
+                "A class of faults counts for the line that reads its register, or for the last in scope before that."
+            }
+            _ => {
+                "A fault in a core counts for the line that the core was running, and one in code for its line."
+            }
+        };
         for (kind, meaning) in [
-            (
-                Kind::Line,
-                "A fault in a core counts for the line that the core was running, and one in code for its line.",
-            ),
+            (Kind::Line, line_meaning),
             (Kind::Variable, "A fault in a cache or in memory counts for what the byte held."),
             (Kind::Function, "A fault in a core counts for the function that the core was running."),
         ] {

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::Report;
 use super::figures::{amount, bounded, confidence, percent};
 use super::vulnerability::FAILURES;
-use crate::campaign::{Estimate, Failure, SchemeSummary, Summary};
+use crate::campaign::{Estimate, Failure, Plan, SchemeSummary, Summary};
 use crate::fault::Site;
 use crate::machine::Error;
 use crate::report::chart::{self, Frame};
@@ -161,15 +161,13 @@ impl<'a> SideBySide<'a> {
             );
         }
         let (first_name, first) = &self.campaigns[0];
-        let kind = |report: &Report<'_>| {
-            let (plan, timing) = (report.plan(), report.folder.timing_model());
-            (plan.guest.mode, timing, plan.scope.model, plan.scope.burst, plan.scope.faults)
-        };
         for (name, report) in self.campaigns {
             caveats.extend(report.missing().map(|missing| format!("in {name}, {missing}")));
-            if kind(report) != kind(first) {
+            let unlike = unlike_conditions(first, report);
+            if !unlike.is_empty() {
                 caveats.push(format!(
-                    "{first_name} and {name} differ in their mode, timing model or kind of fault"
+                    "{first_name} and {name} differ in {}, which alone can change the figures",
+                    unlike.join(", ")
                 ));
             }
         }
@@ -241,6 +239,32 @@ impl<'a> SideBySide<'a> {
         let frame = Frame { title: failure.name(), axis: &axis, width: 560, series: &series };
         frame.intervals(&self.sites.iter().map(row).collect::<Vec<_>>(), 0.0..1.03 * most / unit)
     }
+}
+
+/// What differs between two campaigns in how they strike and judge. The program and the chip are meant to differ.
+fn unlike_conditions(one: &Report<'_>, other: &Report<'_>) -> Vec<&'static str> {
+    let (left, right) = (one.plan(), other.plan());
+    let judging = |plan: &Plan| {
+        let mut rules = plan.comparison.clone();
+        // Only a hardened program has a status of its own to name.
+        rules.detected_status.clear();
+        serde_json::to_value(rules).ok()
+    };
+    let region = |plan: &Plan| plan.guest.fast_forward.as_ref().map(|request| request.region.to_string());
+    let conditions = [
+        ("--mode", left.guest.mode != right.guest.mode),
+        ("their timing model", one.folder.timing_model() != other.folder.timing_model()),
+        ("--model", left.scope.model != right.scope.model),
+        ("--burst", left.scope.burst != right.scope.burst),
+        ("--duration", left.scope.duration != right.scope.duration),
+        ("--faults", left.scope.faults != right.scope.faults),
+        ("--function", left.scope.function != right.scope.function),
+        ("--cycles", left.scope.cycles != right.scope.cycles),
+        ("--region", region(left) != region(right)),
+        ("--hang-after", left.hang_after != right.hang_after),
+        ("what counts as a right result", judging(left) != judging(right)),
+    ];
+    conditions.into_iter().filter(|&(_, differs)| differs).map(|(name, _)| name).collect()
 }
 
 /// Each scheme with itself. If they share none and the first campaign has only one, each with that.

@@ -62,7 +62,8 @@ impl Report<'_> {
         let core = ["mode", "group", "core", "instructions", "cpi"];
         let parts = STACK_PARTS.map(|part| format!("cpi_{part}"));
         let rates = CACHES.map(|cache| format!("{cache}_miss_percent"));
-        let headings = LABELS.into_iter().chain(core).chain(parts.iter().chain(&rates).map(String::as_str));
+        let figures = with_new_parts_last(parts.into_iter().chain(rates).collect());
+        let headings = LABELS.into_iter().chain(core).chain(figures.iter().map(String::as_str));
         let mut sheet = Sheet::new(&headings.collect::<Vec<_>>());
         for (labels, _, it) in self.labelled() {
             for (mode, extent) in [("timed", it.baseline), ("protected", it.protected)] {
@@ -73,9 +74,8 @@ impl Report<'_> {
                         core.core.to_string(),
                         core.instructions.to_string(),
                     ];
-                    sheet.push(
-                        labels.clone().into_iter().chain(own).chain(Usage::of([core]).figures().map(decimal)),
-                    );
+                    let figures = with_new_parts_last(Usage::of([core]).figures().map(decimal).collect());
+                    sheet.push(labels.clone().into_iter().chain(own).chain(figures));
                 }
             }
         }
@@ -93,4 +93,12 @@ impl Report<'_> {
             })
         })
     }
+}
+
+/// Moves the stack's last three parts behind the miss rates, since scripts rely on the places of format 1's columns.
+fn with_new_parts_last(mut cells: Vec<String>) -> Vec<String> {
+    const NEW_PARTS: usize = 3;
+    let first = cells.len() - CACHES.len() - NEW_PARTS;
+    cells[first..].rotate_left(NEW_PARTS);
+    cells
 }
