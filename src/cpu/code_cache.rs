@@ -262,7 +262,8 @@ impl CodeCache {
     /// Ends residency in `range` for each fetcher in the set.
     pub fn lose(&mut self, range: Range<VirtAddr>, fetchers: u64) {
         let lines = self.lines_in(range.start.0..range.end.0);
-        if lines.end - lines.start > self.basic_blocks.len() as u64 {
+        // A range that wraps round the top of the address space is empty. No code is there.
+        if lines.end.saturating_sub(lines.start) > self.basic_blocks.len() as u64 {
             for set in &mut self.resident[..self.basic_blocks.len()] {
                 *set &= !fetchers;
             }

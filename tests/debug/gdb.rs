@@ -67,6 +67,14 @@ fn a_breakpoint_is_hit_in_code_that_is_already_translated() {
 }
 
 #[test]
+fn a_breakpoint_at_the_top_of_the_address_space_does_no_harm() {
+    let commands =
+        ["maint packet Z0,ffffffffffffffff,4", "break *increment", "continue", "delete", "continue"];
+    let session = debug("", &guest("debug/counted"), &commands);
+    assert_in_order(&session.gdb, &["received: \"OK\"", "hit Breakpoint 1", "exited normally"]);
+}
+
+#[test]
 fn stopping_changes_no_statistic() {
     let folder = crate::common::scratch();
     let statistics = |name: &str| folder.path().join(name);
