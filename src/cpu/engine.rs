@@ -83,6 +83,8 @@ pub struct Engine {
     pub(super) rules: Rules,
     pub(super) code: CodeCache,
     pub(super) translator: Option<Translator>,
+    /// A translator takes much address space, so the many snapshots that never run get none.
+    has_started: bool,
     /// By group.
     pub(super) probed: [Probed; 2],
 }
@@ -111,17 +113,21 @@ impl Engine {
                 settings.unaligned_latency * TICKS_PER_CYCLE
             },
         };
-        let mut engine = Engine {
+        Engine {
             settings: settings.clone(),
             kind,
             profile,
             rules,
             code: CodeCache::new(settings.line, rules.is_timed().then(|| settings.clone())),
             translator: None,
+            has_started: false,
             probed: Default::default(),
-        };
-        engine.translator = engine.new_translator();
-        engine
+        }
+    }
+
+    #[cold]
+    fn start(&mut self) {
+        (self.translator, self.has_started) = (self.new_translator(), true);
     }
 
     /// Takes over what `other` has decoded and translated, if it would have done the same.
@@ -140,6 +146,9 @@ impl Engine {
         mut budget: Budget,
         hooks: &mut dyn Hooks,
     ) -> Stop {
+        if !self.has_started {
+            self.start();
+        }
         match self.rules.timing {
             Timing::Untimed => {
                 let cycles = budget.clock.saturating_sub(cpu.clock).div_ceil(TICKS_PER_CYCLE);
@@ -220,6 +229,7 @@ impl Engine {
     #[cold]
     fn start_afresh(&mut self, cpu: &mut Cpu) {
         *self = self.clone();
+        self.start();
         self.code.automaton.admit(&mut cpu.course);
     }
 

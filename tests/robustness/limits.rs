@@ -18,6 +18,17 @@ fn capped(words: &str) -> Command {
 }
 
 #[test]
+fn a_campaigns_snapshots_reserve_no_room_for_translated_code() {
+    let (folder, mut capped) = (
+        scratch(),
+        capped("campaign -n 2 -j 1 --mode functional --set functional.quantum=1000 --out out --"),
+    );
+    let output = finish(capped.arg(guest("tutorial/readings")).current_dir(folder.path()));
+    assert_ends(&output, 0, &["ran 2 trials"]);
+    assert!(!text(&output.stderr).contains("cannot map"), "{}", text(&output.stderr));
+}
+
+#[test]
 fn a_size_that_a_fault_made_huge_is_undone_before_the_host_pays_for_it() {
     for call in ["read", "mmap", "mremap"] {
         let (folder, mut capped) =
