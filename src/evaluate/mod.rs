@@ -16,5 +16,5 @@ pub use runner::{check_programs, run};
 pub use suite::Suite;
 
 /// `evaluate`'s default. Longer turns reorder accesses that are close in time, and the replay-run
-/// then waits for orders that no chip would have recorded; `docs/evaluation.md` measures that.
+/// then waits for orders that no chip would have recorded; `docs/evaluation-results.md` measures that.
 pub const QUANTUM: u64 = 32;
