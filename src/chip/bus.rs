@@ -9,12 +9,26 @@ use super::footprint::Place;
 use super::protocol::{Unanswered, Want};
 use super::{Chip, Seat, Store};
 use crate::cpu::{Bus, HitTable, Inspect, Issue, Link, LostCode, Slot};
-use crate::memory::{PAGE_SIZE, SpaceAddr, pieces};
+use crate::memory::{ADDRESS_LIMIT, PAGE_SIZE, SpaceAddr, Translation, pieces};
 use crate::units::{CoreId, LineAddr, SpaceId, TICKS_PER_CYCLE, VirtAddr};
 
 pub struct CoreBus<'a> {
     pub chip: &'a mut Chip,
     pub seat: Seat,
+}
+
+impl CoreBus<'_> {
+    /// In the core's space. An address beyond it names some other line, but has no page either.
+    fn named_line(&mut self, address: VirtAddr) -> SpaceAddr {
+        let start = VirtAddr((address.0 % ADDRESS_LIMIT) & !(self.chip.line - 1));
+        SpaceAddr::new(self.chip.core(self.seat).space, start)
+    }
+
+    /// If it has been touched.
+    fn page_of(&mut self, address: VirtAddr) -> Option<Translation> {
+        let space = self.chip.core(self.seat).space;
+        self.chip.memory(self.seat.group).translate(space, address)
+    }
 }
 
 impl Bus for CoreBus<'_> {
@@ -70,14 +84,22 @@ impl Bus for CoreBus<'_> {
     }
 
     fn set_link(&mut self, address: VirtAddr) {
-        if let Some((home, line)) = self.chip.locate(self.seat, address) {
-            self.chip.group(self.seat.group).set_link(self.seat.core, home, line);
+        let (named, size) = (self.named_line(address), self.chip.line);
+        if let Some(page) = self.page_of(address) {
+            let (home, line) = (page.home.line(address, size), page.frame.line(address, size));
+            self.chip.group(self.seat.group).set_link(self.seat.core, named, home, line);
         }
     }
 
     fn take_link(&mut self, position: u64, address: VirtAddr) -> Link {
-        let home = self.chip.locate(self.seat, address).map(|(home, _)| home);
-        self.chip.group(self.seat.group).take_link(self.seat.core, position, home)
+        let (named, page, size) = (self.named_line(address), self.page_of(address), self.chip.line);
+        let (group, core) = (self.chip.group(self.seat.group), self.seat.core);
+        let link = group.take_link(core, position, named, page.map(|page| page.home.line(address, size)));
+        if let Some(page) = page.filter(|page| link == Link::Held && !page.permissions.allow(Access::Store)) {
+            // It will trap and leave no stamp, yet a store that would have broken the link must follow it.
+            group.cam.keep(core, page.frame.line(address, size), (position + 1, 0));
+        }
+        link
     }
 
     #[inline(always)]
@@ -123,6 +145,10 @@ impl Chip {
         self.group(seat.group).clear_link(seat.core);
     }
 
+    pub fn has_link(&mut self, seat: Seat) -> bool {
+        !self.core(seat).reservation.is_unused()
+    }
+
     /// Passes on an answer that comes in time. Otherwise the core stops for good, and nobody sees
     /// the trap, since its clock never comes round again.
     #[inline(always)]
@@ -140,13 +166,6 @@ impl Chip {
                 Err(Trap::ReservedInstruction)
             }
         }
-    }
-
-    /// The home and the line of `address` in the core's space, if its page has been touched.
-    fn locate(&mut self, seat: Seat, address: VirtAddr) -> Option<(SpaceAddr, LineAddr)> {
-        let space = self.core(seat).space;
-        let page = self.memory(seat.group).translate(space, address)?;
-        Some((page.home.line(address, self.line), page.frame.line(address, self.line)))
     }
 
     #[inline(never)]
@@ -205,6 +224,9 @@ impl Chip {
         let (line, home) = (page.frame.line(address, self.line), page.home.line(address, self.line));
         let slot = self.obtain(seat, issue.position, Some(issue), line, home, access)?;
         let is_store = access == Access::Store;
+        if is_store {
+            self.group(seat.group).count_as_written(seat.core, address);
+        }
         match self.has_stuck_bits(seat, slot) {
             true => self.core(seat).l1d.stamp(slot, is_store, issue.position),
             false => self.core(seat).admit(entry, slot, address, is_store, issue.position),

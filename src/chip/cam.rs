@@ -135,7 +135,7 @@ impl Cam {
         self.enabled
     }
 
-    /// `line` is leaving `core`'s L1 with these stamps.
+    /// Remembers stamps that `core`'s L1 cannot, as when `line` is leaving it.
     #[inline(always)]
     pub(super) fn keep(&mut self, core: CoreId, line: LineAddr, stamps: (u64, u64)) {
         if self.enabled && stamps.0.max(stamps.1) > self.horizon[core.index()] {

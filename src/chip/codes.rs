@@ -44,7 +44,7 @@ pub struct Latent {
 
 impl Latent {
     fn is_in_l1d(&self, core: CoreId) -> bool {
-        matches!(self.store, Store::L1dData | Store::L1dTag | Store::L1dState) && self.cell.seat.core == core
+        self.store.is_in_l1d() && self.cell.seat.core == core
     }
 
     fn is_in_l2(&self) -> bool {
@@ -258,8 +258,8 @@ impl Chip {
             return;
         }
         let Some(way) = self.l2.find(group, line) else { return self.check_memory(group, line) };
-        let entry = *self.l2.entry(way);
-        match self.group(group).existing(if entry.is_owned() { entry.holders } else { 0 }).next() {
+        let owners = self.l2.entry(way).owners();
+        match self.group(group).existing(owners).next() {
             Some(core) => self.check_l1d(Seat { group, core }, line),
             None => _ = self.check_l2(group, line, true),
         }
@@ -273,6 +273,7 @@ impl Chip {
         };
         let l1d = bits(&[Store::L1dData, Store::L1dTag, Store::L1dState], settings.l1d_size);
         let l1i = bits(&[Store::L1iData, Store::L1iState], settings.l1i_size);
+        // A chip needs the bit for a line's group only under RepTFD, so its check bits are left out.
         (l1d + l1i, bits(&[Store::L2Data, Store::L2Tag, Store::L2State, Store::Directory], settings.l2_size))
     }
 }

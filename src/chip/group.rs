@@ -4,7 +4,7 @@ use super::codes::Latent;
 use super::core_caches::CoreCaches;
 use super::footprint::{Place, Tracker};
 use super::walked::WalkedPages;
-use super::{Cam, Chip, Store};
+use super::{Cam, Chip};
 use crate::cpu::Slot;
 use crate::ecc::Findings;
 use crate::memory::{CodeLines, Frame, Memory, PAGE_SIZE, SpaceAddr, WrittenLines, copy_line, pieces};
@@ -28,6 +28,7 @@ pub struct GroupState {
     pub reserving: u32,
     /// Hardware searches every core's CAM. Until something outside the protocol has changed the
     /// caches, asking only those that the directory lists gives the same answers in less host time.
+    /// `count_as_written` has nothing to do until then either.
     pub asks_every_cam: bool,
     /// Free frames of which the L2 has a line, which only a wrong address can bring about.
     pub strays: Vec<Frame>,
@@ -106,9 +107,7 @@ impl GroupState {
     #[inline(always)]
     pub fn drop_line(&mut self, core: CoreId, slot: Slot, line: LineAddr) {
         self.note(Place::L1d(core), line);
-        self.forget_errors(line, |store, of| {
-            of == core && matches!(store, Store::L1dData | Store::L1dTag | Store::L1dState)
-        });
+        self.forget_errors(line, |store, of| of == core && store.is_in_l1d());
         self.cores[core.index()].drop_line(core, slot, line, &mut self.cam);
     }
 
@@ -122,6 +121,16 @@ impl GroupState {
         if self.code.remove(line) {
             self.drop_code(line);
             self.cam.conflict_with_everything(core, position);
+        }
+    }
+
+    /// The kernel counts written pages and writes them back on the checked group's word. So where stores are
+    /// tracked for a checkpoint, and thus compared, a page is written once it has had one, whatever a TLB says.
+    /// Until the caches are changed from outside, the TLB has seen to that already.
+    #[inline(always)]
+    pub fn count_as_written(&mut self, core: CoreId, address: VirtAddr) {
+        if self.asks_every_cam && self.written.is_some() {
+            self.memory.mark_written(self.cores[core.index()].space, address);
         }
     }
 
@@ -171,8 +180,7 @@ impl Chip {
             return &state.memory.bytes(Frame::of(line))[(line.0 % PAGE_SIZE) as usize..]
                 [..self.line as usize];
         };
-        let entry = self.l2.entry(way);
-        let owned = state.existing(if entry.is_owned() { entry.holders } else { 0 }).find_map(|core| {
+        let owned = state.existing(self.l2.entry(way).owners()).find_map(|core| {
             let l1d = &state.cores[core.index()].l1d;
             l1d.find(line).map(|slot| l1d.data(slot))
         });

@@ -45,6 +45,12 @@ impl Entry {
         self.tag & OWNED != 0
     }
 
+    /// The holder that has it Modified. Only a fault makes that more than one.
+    #[inline]
+    pub fn owners(&self) -> u32 {
+        if self.is_owned() { self.holders } else { 0 }
+    }
+
     pub fn set_owned(&mut self, owned: bool) {
         self.tag = self.tag & !OWNED | (u64::from(owned) * OWNED);
     }

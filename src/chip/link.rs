@@ -4,6 +4,9 @@
 //! astray leaves it standing. Once the line has left, the *reservation* tells whether another core
 //! has stored to it. That depends only on the order of conflicting accesses, and not on evictions,
 //! so both groups find the same answer without a log.
+//!
+//! A change of mapping that takes the page away ends the reservation, as the interrupt that shoots a
+//! TLB entry down would. That is ordered against every core, so again the groups agree.
 
 use super::conflict::Search;
 use super::group::GroupState;
@@ -15,6 +18,8 @@ use crate::units::{CoreId, LineAddr};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Reservation {
     home: SpaceAddr,
+    /// The line as the `ll` named it, which in shared memory is not its home.
+    named: SpaceAddr,
     state: State,
     /// The line, for as long as it stays in the L1.
     link: Option<LineAddr>,
@@ -46,6 +51,10 @@ impl Reservation {
         self.link.take_if(|link| *link == line);
     }
 
+    pub fn is_unused(&self) -> bool {
+        self.state == State::Unused
+    }
+
     /// Whether the link stands, if at all, for a line that nobody else has stored to.
     pub fn is_sound(&self) -> bool {
         self.link.is_none() || self.state == State::Intact
@@ -53,9 +62,10 @@ impl Reservation {
 }
 
 impl GroupState {
-    pub fn set_link(&mut self, core: CoreId, home: SpaceAddr, line: LineAddr) {
+    pub fn set_link(&mut self, core: CoreId, named: SpaceAddr, home: SpaceAddr, line: LineAddr) {
         self.reserving |= core.bit();
-        self.cores[core.index()].reservation = Reservation { home, state: State::Intact, link: Some(line) };
+        self.cores[core.index()].reservation =
+            Reservation { home, named, state: State::Intact, link: Some(line) };
     }
 
     pub fn clear_link(&mut self, core: CoreId) {
@@ -65,12 +75,18 @@ impl GroupState {
     }
 
     /// For `core`'s `sc` at `position`. With no `home`, its page has never been touched.
-    pub fn take_link(&mut self, core: CoreId, position: u64, home: Option<SpaceAddr>) -> Link {
+    pub fn take_link(
+        &mut self,
+        core: CoreId,
+        position: u64,
+        named: SpaceAddr,
+        home: Option<SpaceAddr>,
+    ) -> Link {
         let reservation = self.cores[core.index()].reservation;
         self.clear_link(core);
         match reservation.state {
             State::Forgotten => Link::Lapsed,
-            _ if home != Some(reservation.home) => Link::Absent,
+            _ if named != reservation.named || home != Some(reservation.home) => Link::Absent,
             State::Unused => Link::Absent,
             State::Broken(storer, stored_at) if reservation.link.is_none() => {
                 // A failed `sc` makes no access, yet the replay's must follow the store as well.
@@ -88,6 +104,18 @@ impl GroupState {
             let reservation = &mut self.cores[other.index()].reservation;
             if (reservation.home, reservation.state) == (home, State::Intact) {
                 reservation.state = State::Broken(core, position);
+            }
+        }
+    }
+
+    /// After a change of mapping: ends those whose pages have gone, or that `is_replaced` says are others now.
+    /// An `ll` has touched its page in both groups, so neither answer depends on other cores' loads.
+    pub fn end_reservations(&mut self, is_replaced: impl Fn(SpaceAddr) -> bool) {
+        for core in CoreId::each(self.reserving) {
+            let Reservation { named, state, .. } = self.cores[core.index()].reservation;
+            let has_gone = || self.memory.translate(named.space(), named.address()).is_none();
+            if state != State::Forgotten && (is_replaced(named) || has_gone()) {
+                self.clear_link(core);
             }
         }
     }

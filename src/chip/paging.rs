@@ -172,6 +172,7 @@ impl Chip {
             written.follow(space, change);
         }
         group.cam.conflict_with_everything(seat.core, position);
+        group.end_reservations(|line| line.space() == space && change.discarded().contains(&line.address()));
         if aftermath.has_cut_windows {
             group.forget_translations();
         }

@@ -37,6 +37,10 @@ impl Store {
         matches!(self, L1dData | L1dTag | L1dState | L1iData | L1iState | Tlb | Cam)
     }
 
+    pub fn is_in_l1d(self) -> bool {
+        matches!(self, Store::L1dData | Store::L1dTag | Store::L1dState)
+    }
+
     /// Whether its entries are the bytes of lines.
     pub fn holds_data(self) -> bool {
         matches!(self, Store::L1dData | Store::L1iData | Store::L2Data | Store::Dram)

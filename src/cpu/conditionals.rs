@@ -1,8 +1,8 @@
 //! Whether an `sc` succeeds, in a run that is recorded and in its replay.
 //!
 //! A replay-run that failed an `sc` whenever the log said so would follow a faulty first-run into a
-//! loop without end. So timing decides nothing: an `sc` fails only if there was no `ll`, or if
-//! another core's store came between, and the replay-run works both out for itself. The log names
+//! loop without end. So timing decides nothing: an `sc` fails only if there was no `ll`, if its page
+//! has gone, or if another core's store came between, and the replay-run works each out for itself. The log names
 //! only *lapses*, and is believed only where the replay-run's own link has lapsed too.
 
 use std::collections::VecDeque;
@@ -13,7 +13,7 @@ pub enum Link {
     Held,
     /// Another core has stored to the line.
     Broken,
-    /// There was no `ll` of the line since the core's last `sc` or visit to the kernel.
+    /// There was no `ll` of the line since the core's last `sc` or visit to the kernel, or its page has gone.
     Absent,
     /// The core cannot tell: a rollback came between, or it does not see other cores' stores.
     Lapsed,

@@ -1,6 +1,7 @@
-//! Summaries of state that the groups compare. Recordings hold them, so they can never change.
+//! Summaries of state that the groups compare. Recordings hold them, so each form that one
+//! has had must still be known.
 
-use reptfd_isa::{Registers, Trap};
+use reptfd_isa::{Access, Registers, Trap};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::cpu::Cpu;
@@ -38,12 +39,29 @@ pub fn of_core(cpu: &Cpu, trap: Option<Trap>) -> u64 {
         Some(Trap::IntegerOverflow) => (4, 0),
         Some(Trap::FloatingPoint) => (5, 0),
         Some(Trap::ReservedInstruction) => (6, 0),
-        Some(Trap::Memory { address, .. }) => (7, address),
-        Some(Trap::Misaligned { address, .. }) => (8, address),
+        Some(Trap::Memory { address, access }) => (7 | access_bits(access), address),
+        Some(Trap::Misaligned { address, access }) => (8 | access_bits(access), address),
         Some(Trap::HardwareRead { register, target }) => (9, u64::from(register) << 8 | u64::from(target)),
     };
     let words = register_words(&cpu.registers).into_iter().chain([cpu.checksum.into(), kind, detail]);
     of_bytes(&words.flat_map(u64::to_le_bytes).collect::<Vec<u8>>())
+}
+
+/// The kernel reads a page in for a load where it would kill a store, so the groups must agree on which it was.
+fn access_bits(access: Access) -> u64 {
+    match access {
+        Access::Load => 0,
+        Access::Store => 0x100,
+        Access::Fetch => 0x200,
+    }
+}
+
+/// `of_core` as a recording may have it, with every access taken for a load.
+pub fn of_core_without_access(cpu: &Cpu, mut trap: Option<Trap>) -> u64 {
+    if let Some(Trap::Memory { access, .. } | Trap::Misaligned { access, .. }) = &mut trap {
+        *access = Access::Load;
+    }
+    of_core(cpu, trap)
 }
 
 pub fn of_bytes(bytes: &[u8]) -> u64 {

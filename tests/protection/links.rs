@@ -36,3 +36,18 @@ fn a_load_that_comes_to_evict_the_linked_line_stalls_nothing() {
         survive(&chip, &fault, &guest("faults/locks"), "0000006666666\n");
     }
 }
+
+#[test]
+fn an_sc_that_traps_or_loses_its_page_raises_no_alarm() {
+    for name in ["trapping_sc", "dropped_page", "moved_page"] {
+        for options in ["--seed 0", "--seed 3 --set l1d.size=4KB", "--scheme reunion"] {
+            let run = run(options, &guest(&format!("racy/{name}")), "");
+            assert_eq!(
+                (run.result(), run.count("detections")),
+                ((0, "passed\n"), 0),
+                "{name} {options}: {}",
+                run.stderr
+            );
+        }
+    }
+}

@@ -15,6 +15,7 @@ mod rivals;
 mod sites;
 mod sweep;
 mod timing;
+mod trust;
 
 use std::path::Path;
 use std::process::Command;

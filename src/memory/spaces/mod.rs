@@ -241,7 +241,7 @@ impl Memory {
         if is_store {
             copied = self.unshare(space, address);
             is_fault |= copied.is_some();
-            self.mark_written(space, number(address));
+            self.mark_written(space, address);
         }
         Some(Touch { translation: self.translate(space, address)?, is_fault, copied })
     }
@@ -292,13 +292,14 @@ impl Memory {
         Some(before)
     }
 
-    fn mark_written(&mut self, space: SpaceId, number: u64) {
+    pub fn mark_written(&mut self, space: SpaceId, address: VirtAddr) {
+        let number = number(address);
         let Some(Space { pages, written_pages, .. }) = self.spaces.get_mut(&space) else { return };
         let is_first = neighbours(pages, number, self.guest_page).all(|(_, other)| !other.is_counted);
         let Some(page) = pages.get_mut(&number).filter(|page| !page.is_written) else { return };
         page.is_written = true;
         if let Tenure::Shared(home) = page.tenure {
-            return self.mark_written(home.space(), self::number(home.address()));
+            return self.mark_written(home.space(), home.address());
         }
         page.is_counted = is_first;
         *written_pages += u64::from(is_first);

@@ -108,6 +108,7 @@ pub struct Replayer {
     pub engine: Box<Engine>,
     settings: Settings,
     ignore: Ignore,
+    is_playback: bool,
     jitter: Jitter,
     lanes: Vec<Lane>,
     /// The cores with steps left in this segment.
@@ -137,6 +138,7 @@ impl Replayer {
             engine: Engine::new(settings, engine, Profile::Checksummed).into(),
             settings: settings.clone(),
             ignore: Ignore::default(),
+            is_playback: false,
             jitter: Jitter::new(seed, "redundant turns"),
             lanes: Vec::new(),
             unfinished: 0,
@@ -154,7 +156,7 @@ impl Replayer {
 
     /// The logs are a recording's, and so verified already.
     pub fn play_back(&mut self, ignore: Ignore) {
-        self.ignore = ignore;
+        (self.ignore, self.is_playback) = (ignore, true);
         self.output = Some(Vec::new());
         for cpu in &mut self.cpus {
             cpu.conditionals = Conditionals::replayed(true);
@@ -244,8 +246,12 @@ impl Replayer {
                 let turn = self.take_turn(core, end.ticks(), memory, hooks)?;
                 moved |= self.cpus[core.index()].position != before;
                 out_of_time |= turn == Turn::OutOfTime;
-                waiting &= !if turn == Turn::Paused { 0 } else { core.bit() };
-                self.unfinished &= !if turn == Turn::Finished { core.bit() } else { 0 };
+                if turn != Turn::Paused {
+                    waiting &= !core.bit();
+                }
+                if turn == Turn::Finished {
+                    self.unfinished &= !core.bit();
+                }
             }
             if !moved {
                 break;

@@ -40,7 +40,9 @@ impl Replayer {
     ) -> Result<(), Diverged> {
         let cpu = &mut self.cpus[core.index()];
         let visit = self.lanes[core.index()].script.visits.pop_front().ok_or(Diverged)?;
-        require(visit.position == cpu.position && visit.digest == digest::of_core(cpu, trap))?;
+        let is_same_core = visit.digest == digest::of_core(cpu, trap)
+            || (self.is_playback && visit.digest == digest::of_core_without_access(cpu, trap));
+        require(visit.position == cpu.position && is_same_core)?;
 
         // A damaged log must not have more read than the kernel can take at once.
         let longest_read = self.settings.memory_limit.max(self.settings.held_output_limit);
