@@ -58,6 +58,14 @@ impl Chip {
         Some((line, self.core(leader(core)).l1d.find(line)))
     }
 
+    /// Whether the checked group's page table lets a store to `address` go straight ahead.
+    #[inline]
+    pub fn is_ready_for_stores(&self, space: SpaceId, address: VirtAddr) -> bool {
+        let group = &self.groups[Group::Checked as usize];
+        group.walked.find(space, address, Access::Store).is_some()
+            || group.memory.translate(space, address).is_some_and(|page| page.is_ready_for_stores)
+    }
+
     /// The line of `address` by a checked core's TLB, which has just translated it.
     #[inline]
     pub fn line_in_leaders_tlb(&mut self, core: CoreId, address: VirtAddr) -> Option<LineAddr> {
@@ -134,8 +142,7 @@ impl Chip {
                 self.core(trailer(core)).statistics.l2_misses += 1;
             }
             Some(way) => {
-                let entry = self.l2.entry(way);
-                let owners = if entry.is_owned() { entry.holders } else { 0 };
+                let owners = self.l2.entry(way).owners();
                 match self.groups[Group::Checked as usize].existing(owners).next() {
                     Some(owner) if owner == core && glimpse.is_with_leader => {
                         bytes.copy_from_slice(self.l2.data(way))
@@ -159,20 +166,63 @@ impl Chip {
         self.core(leader(core)).l1d.data(slot)
     }
 
-    /// The kernel runs on both cores of a pair, so what it has used is in both L1s.
-    pub fn copy_to_trailer(&mut self, core: CoreId, space: SpaceId, start: VirtAddr, length: usize) {
-        for (address, _) in pieces(start, length, self.line) {
-            let Some((line, slot)) = self.place_in_leader(core, space, address) else { continue };
-            let [leaders, trailers] = &mut self.groups;
-            let (from, to) = (&leaders.cores[core.index()].l1d, &mut trailers.cores[core.index()].l1d);
-            if let Some(stale) = to.find(line) {
-                to.invalidate(stale);
-            }
-            if let Some(slot) = slot {
-                to.hold(slot, line, LineState::Shared);
-                to.data_mut(slot).copy_from_slice(from.data(slot));
+    /// `Chip::read`, for a kernel that runs on both cores of a pair.
+    pub fn read_for_pair(
+        &mut self,
+        core: CoreId,
+        position: u64,
+        space: SpaceId,
+        start: VirtAddr,
+        bytes: &mut [u8],
+    ) {
+        for (address, piece) in pieces(start, bytes.len(), self.line) {
+            let before = self.place_in_leader(core, space, address);
+            self.read(leader(core), position, space, address, &mut bytes[piece]);
+            self.follow_kernel(core, space, address, before);
+        }
+    }
+
+    /// `Chip::write`, likewise.
+    pub fn write_for_pair(
+        &mut self,
+        core: CoreId,
+        position: u64,
+        space: SpaceId,
+        start: VirtAddr,
+        bytes: &[u8],
+    ) {
+        for (address, piece) in pieces(start, bytes.len(), self.line) {
+            let (before, written) = (self.place_in_leader(core, space, address), &bytes[piece]);
+            self.write(leader(core), position, space, address, written);
+            if let Some(slot) = self.follow_kernel(core, space, address, before) {
+                let offset = (address.0 & (self.line - 1)) as usize;
+                self.l1d(trailer(core)).data_mut(slot)[offset..][..written.len()].copy_from_slice(written);
             }
         }
+    }
+
+    /// Gives the trailer the line that the kernel has used, and returns its slot. If both had the line `before`,
+    /// the trailer keeps its own bytes, or a flip in the leader's would reach both.
+    fn follow_kernel(
+        &mut self,
+        core: CoreId,
+        space: SpaceId,
+        address: VirtAddr,
+        before: Option<(LineAddr, Option<Slot>)>,
+    ) -> Option<Slot> {
+        let (line, slot) = self.place_in_leader(core, space, address)?;
+        let [leaders, trailers] = &mut self.groups;
+        let (from, to) = (&leaders.cores[core.index()].l1d, &mut trailers.cores[core.index()].l1d);
+        let own = to.find(line);
+        if before == Some((line, slot)) && own == slot {
+            return slot;
+        } else if let Some(stale) = own {
+            to.invalidate(stale);
+        }
+        let slot = slot?;
+        to.hold(slot, line, LineState::Shared);
+        to.data_mut(slot).copy_from_slice(from.data(slot));
+        Some(slot)
     }
 
     pub fn empty_trailers_code(&mut self, core: CoreId) {

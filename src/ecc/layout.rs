@@ -1,7 +1,7 @@
 //! How an entry's bits are divided among code words.
 //!
-//! The data bits come first, and then the check bits. In either part, `interleave` neighbouring bits
-//! belong to different words, so that a burst of that length is a single error in each.
+//! The data bits come first, and then the check bits. Any `interleave` neighbouring bits belong to
+//! different words, so that a burst of that length is a single error in each.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -53,7 +53,7 @@ impl Layout {
     /// The word that a stored bit is in, and the bit as an error in that word.
     fn locate(&self, bit: u64) -> (u64, Word) {
         if let Some(check) = bit.checked_sub(self.width) {
-            return (check % self.words(), Word { data: 0, check: 1 << (check / self.words()) });
+            return (bit % self.words(), Word { data: 0, check: 1 << (check / self.words()) });
         }
         let row = self.interleave * u64::from(self.word_width());
         let word = bit / row * self.interleave + bit % self.interleave;
@@ -114,10 +114,9 @@ mod tests {
 
     #[test]
     fn interleaving_makes_a_burst_a_single_error_in_each_word() {
-        for width in [9, 22, 64, 256, 1024] {
+        for width in [9, 22, 27, 64, 256, 1024] {
             let layout = Layout::new(Code::Secded, width, 4);
-            // Where the data ends, the next word is the first again.
-            for first in (0..layout.stored_bits()).filter(|&first| first + 4 <= width || first >= width) {
+            for first in 0..layout.stored_bits() {
                 assert_eq!(burst(layout, first..first + 4), (vec![], Reading::Corrected), "{width} {first}");
             }
         }

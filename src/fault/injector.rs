@@ -116,10 +116,10 @@ impl Injector {
             flat.release(fault);
         }
         self.waiting.retain_mut(|armed| {
-            let is_due = armed.fault.site == Site::Dram && armed.fault.cycle <= now;
-            let Some(landing) = is_due.then(|| armed.strike_flat(now, cpus, flat)).flatten() else {
+            if armed.fault.site != Site::Dram || now < armed.fault.cycle {
                 return true;
-            };
+            }
+            let Some(landing) = armed.strike_flat(now, cpus, flat) else { return true };
             self.stuck_in_memory.extend(armed.fault.duration.map(|_| (armed.index, armed.release_time(now))));
             self.landings.push(landing);
             false
@@ -186,8 +186,10 @@ impl Injector {
     /// As a segment's logs leave for the redundant group.
     pub fn strike_logs(&mut self, now: Cycle, logs: &mut Logs) {
         self.waiting.retain_mut(|armed| {
-            let is_due = armed.fault.site == Site::Log && armed.fault.cycle <= now;
-            let Some(landing) = is_due.then(|| armed.strike_logs(now, logs)).flatten() else { return true };
+            if armed.fault.site != Site::Log || now < armed.fault.cycle {
+                return true;
+            }
+            let Some(landing) = armed.strike_logs(now, logs) else { return true };
             self.landings.push(landing);
             false
         });

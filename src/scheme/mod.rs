@@ -100,12 +100,16 @@ pub trait Design {
 
     /// The groups in which a fault can strike `part`.
     fn groups_with(&self, part: Part) -> &'static [Group] {
+        const CHECKED: &[Group] = &[Group::Checked];
+        const BOTH: &[Group] = &[Group::Checked, Group::Redundant];
         match (self.redundancy(), part) {
-            (Redundancy::Absent, Part::Log | Part::Cam) | (Redundancy::Coupled(_), Part::Cam) => &[],
-            (Redundancy::Absent, _) | (_, Part::Log | Part::Cam) | (Redundancy::Coupled(_), Part::Memory) => {
-                &[Group::Checked]
-            }
-            _ => &[Group::Checked, Group::Redundant],
+            (Redundancy::Absent, Part::Core | Part::Memory) => CHECKED,
+            (Redundancy::Absent, Part::Log | Part::Cam) => &[],
+            (Redundancy::Coupled(_), Part::Core) => BOTH,
+            (Redundancy::Coupled(_), Part::Memory | Part::Log) => CHECKED,
+            (Redundancy::Coupled(_), Part::Cam) => &[],
+            (Redundancy::Replayed, Part::Core | Part::Memory) => BOTH,
+            (Redundancy::Replayed, Part::Log | Part::Cam) => CHECKED,
         }
     }
 
@@ -123,7 +127,7 @@ pub enum Redundancy {
     Absent,
     /// They repeat whole segments from the logs, on memory of their own.
     Replayed,
-    /// Each follows its partner closely, on its partner's memory, by what this makes for so many pairs.
+    /// Each follows its partner closely, on its partner's memory. The function makes the coupling for so many pairs.
     Coupled(fn(&Settings, usize) -> Box<dyn Coupling>),
 }
 

@@ -36,6 +36,9 @@ fn each_gives_the_right_result_with_no_alarm() {
         ("tests/memory/code_changed_by_another_thread", "", ""),
         ("tests/memory/code_changed_without_flush", "", "--set jit.threshold=0"),
         ("tests/memory/code_through_two_mappings", "", ""),
+        ("schemes/patched", "", ""),
+        ("schemes/handed_code", "", ""),
+        ("schemes/aliased_link", "", ""),
         ("tests/memory/unaligned_access", "", ""),
         ("tests/signals/fault_in_delay_slot", "", ""),
         ("tests/family/fork_copies", "", SMALL_CHIP),
@@ -143,7 +146,7 @@ fn faults_in_the_cores_are_masked_or_recovered() {
     let faults = std::env::var("RIVAL_FAULTS").map_or(FAULTS, |count| count.parse().expect("a number"));
     let mut settings = Settings::default();
     settings.set("segment", "16384").unwrap();
-    let sites = [Site::Gpr, Site::Fpr, Site::Pc, Site::Result, Site::Hilo, Site::Fcsr];
+    let sites = [Site::Gpr, Site::Fpr, Site::Pc, Site::Result, Site::Hilo, Site::Fcsr, Site::Tlb];
     let guests = [("workloads/fft", ["4", "8"]), ("workloads/radix", ["3", "1024"])];
     for scheme in [Scheme::Pair, Scheme::Reunion, Scheme::Dcc, Scheme::Tdb] {
         let mut recovered = 0;
@@ -187,6 +190,50 @@ fn a_load_from_the_wrong_frame_is_caught() {
     for scheme in RIVALS {
         let run = with(scheme);
         assert_eq!((run.result(), run.count("rollbacks")), (right, 1), "{scheme}: {}", run.stderr);
+    }
+}
+
+/// The trailer takes its leader's trap, and the kernel would kill the guest for it.
+#[test]
+fn a_load_that_becomes_a_trapping_store_is_caught() {
+    let with = |scheme| {
+        let fault = "--inject site=l1i,group=checked,core=0,cycle=200000,addr=load_constant,bit=29";
+        run(&format!("--scheme {scheme} {fault}"), &guest("schemes/constant"), "")
+    };
+    assert_eq!(with("none").stats["ending"], "killed");
+    for scheme in RIVALS {
+        let run = with(scheme);
+        assert_eq!((run.result(), run.count("rollbacks")), ((0, "4200000\n"), 1), "{scheme}: {}", run.stderr);
+    }
+}
+
+#[test]
+fn a_store_that_only_a_struck_tlb_allows_is_caught() {
+    for (argument, right) in [("", "trapped\n"), ("shared", "the child sees 2\n")] {
+        let with = |scheme| {
+            let fault = "--inject site=tlb,group=checked,core=0,cycle=400000,addr=page,bit=28";
+            run(&format!("--scheme {scheme} {fault}"), &guest("schemes/protected_page"), argument)
+        };
+        assert_ne!(with("none").stdout, right);
+        for scheme in RIVALS {
+            let run = with(scheme);
+            assert_eq!((run.result(), run.count("rollbacks")), ((0, right), 1), "{scheme}: {}", run.stderr);
+        }
+    }
+}
+
+#[test]
+fn the_kernel_does_not_copy_a_flip_into_a_trailer_that_has_the_line() {
+    let with = |scheme| {
+        // After the checkpoint that takes the line, which would otherwise have the flip.
+        let fault = "--inject site=l1d,cycle=300000,addr=line+8,bit=0";
+        run(&format!("--scheme {scheme} {fault}"), &guest("schemes/beside_buffer"), "")
+    };
+    assert_eq!(with("none").stdout, "23\n");
+    // Reunion repeats the load, and the leader's Modified line is what answers it.
+    for scheme in ["dcc", "tdb"] {
+        let run = with(scheme);
+        assert_eq!((run.result(), run.count("rollbacks")), ((0, "22\n"), 1), "{scheme}: {}", run.stderr);
     }
 }
 

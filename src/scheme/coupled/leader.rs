@@ -61,7 +61,8 @@ impl LeaderBus<'_> {
             size,
             is_store: stored.is_some(),
             line,
-            is_mistranslated: self.bus.chip.line_in_leaders_tlb(core, address) != Some(line),
+            is_mistranslated: self.bus.chip.line_in_leaders_tlb(core, address) != Some(line)
+                || (stored.is_some() && !self.bus.chip.is_ready_for_stores(self.space, address)),
             offset,
             slot,
             is_miss,

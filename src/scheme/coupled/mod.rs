@@ -19,15 +19,19 @@
 //!   own step, or its own translation of the address, is a mismatch.
 //! - Every trailer has caught up before any core enters the kernel, and at the end of a segment. So a
 //!   trailer always runs under the mappings that its leader had.
+//! - A store can change code with no kernel. All trailers then catch up at once, since later stores
+//!   to that line go unnoticed. Those of other pairs fetch the code as it was before that stretch.
 //! - The kernel runs once for both, after their registers have been compared.
 
 mod leader;
 mod notes;
 mod pairs;
+mod queue;
 mod trailer;
 
 pub use notes::Access;
 pub use pairs::Pairs;
+pub use queue::Queue;
 pub use trailer::Trailing;
 
 use crate::chip::Chip;

@@ -18,7 +18,7 @@ pub struct Access {
     pub is_store: bool,
     /// By the page table, which stands for the trailer's own TLB.
     pub line: LineAddr,
-    /// Whether the leader's TLB gave another line.
+    /// Whether the leader's TLB gave another line, or let a store through that the page table would not.
     pub is_mistranslated: bool,
     /// In the line.
     pub offset: usize,

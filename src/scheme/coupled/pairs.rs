@@ -138,6 +138,26 @@ impl Pairs {
         }
     }
 
+    /// `changer` has changed code since its notes numbered `earlier`. The others' leaders ran the old code.
+    fn finish_old_code(
+        &mut self,
+        changer: CoreId,
+        earlier: usize,
+        engine: &mut Engine,
+        chip: &mut Chip,
+        hooks: &mut dyn Hooks,
+    ) {
+        for core in CoreId::all(self.pairs.len()).filter(|&core| core != changer) {
+            let Pair { trailer, goal, .. } = &self.pairs[core.index()];
+            if trailer.position < *goal {
+                let notes = self.pairs[changer.index()].bond.notes.range(earlier..).copied().collect();
+                self.pairs[core.index()].bond.later_notes = notes;
+                self.catch_up(core, Cycle::NEVER.ticks(), engine, chip, hooks);
+                self.pairs[core.index()].bond.later_notes.clear();
+            }
+        }
+    }
+
     /// Runs a trailer to its leader's position, or until `end`.
     fn catch_up(
         &mut self,
@@ -206,15 +226,6 @@ struct Coupled<'a> {
 }
 
 impl Coupled<'_> {
-    /// Lets a trailer finish with the old code before it learns that another core has changed some.
-    fn follow_code(&mut self, core: CoreId, engine: &mut Engine, hooks: &mut dyn Hooks) {
-        let chip = &mut *self.memory.chip;
-        if self.pairs.pairs[core.index()].code_changes != chip.code_changes() {
-            self.pairs.catch_up(core, Cycle::NEVER.ticks(), engine, chip, hooks);
-            chip.empty_trailers_code(core);
-        }
-    }
-
     /// The trailer must take the same trap in the same state.
     fn compare_at_kernel(
         &mut self,
@@ -225,11 +236,13 @@ impl Coupled<'_> {
     ) {
         let (pairs, core) = (&mut *self.pairs, leader.id);
         let budget = Budget { clock: Cycle::NEVER.ticks(), position: leader.position + 1 };
-        let own_trap = match trap.map(|_| pairs.run_trailer(core, budget, engine, self.memory.chip, hooks)) {
-            None => None,
-            Some(Stop::Trap(trap)) => Some(trap),
-            Some(Stop::Budget) => return pairs.fail(Cause::Trap, core),
-        };
+        let mut own_trap = None;
+        if trap.is_some() {
+            let Stop::Trap(own) = pairs.run_trailer(core, budget, engine, self.memory.chip, hooks) else {
+                return pairs.fail(Cause::Trap, core);
+            };
+            own_trap = Some(own);
+        }
         let Pair { trailer: cpu, bond, .. } = &pairs.pairs[core.index()];
         hooks.notice(&Notice::EntersKernel { cpu, trap: own_trap, memory: &View(&self.memory, cpu.space) });
         if bond.is_astray || digest::of_core(cpu, own_trap) != digest::of_core(leader, trap) {
@@ -240,15 +253,18 @@ impl Coupled<'_> {
 
 impl GroupMemory for Coupled<'_> {
     fn run(&mut self, engine: &mut Engine, cpu: &mut Cpu, budget: Budget, hooks: &mut dyn Hooks) -> Stop {
-        self.follow_code(cpu.id, engine, hooks);
         let Pairs { pairs, coupling, .. } = &mut *self.pairs;
         let Pair { bond, goal, code_changes, .. } = &mut pairs[cpu.id.index()];
+        let changes_before = self.memory.chip.code_changes();
+        if *code_changes != changes_before {
+            self.memory.chip.empty_trailers_code(cpu.id);
+        }
         pay(cpu, &mut bond.pace.leader_owes);
         // A debugger has taken a trap away, and the access is made again.
         bond.notes.pop_back_if(|note| matches!(note, Note::Trap(..)));
         bond.overdue = bond.notes.len();
 
-        let (before, Bond { notes, pace, .. }) = (cpu.position, &mut *bond);
+        let (before, earlier, Bond { notes, pace, .. }) = (cpu.position, bond.overdue, &mut *bond);
         let (space, coupling) = (cpu.space, &mut **coupling);
         let stop = engine.run(
             cpu,
@@ -261,7 +277,12 @@ impl GroupMemory for Coupled<'_> {
         }
         (*goal, *code_changes) = (cpu.position, self.memory.chip.code_changes());
 
-        let end = if coupling.shields_trailers() { Cycle::NEVER.ticks() } else { budget.clock };
+        let has_changed_code = *code_changes != changes_before;
+        let end =
+            if has_changed_code || coupling.shields_trailers() { Cycle::NEVER.ticks() } else { budget.clock };
+        if has_changed_code {
+            self.pairs.finish_old_code(cpu.id, earlier, engine, self.memory.chip, hooks);
+        }
         self.pairs.catch_up(cpu.id, end, engine, self.memory.chip, hooks);
         let bond = &mut self.pairs.pairs[cpu.id.index()].bond;
         bond.overdue = bond.notes.len();
@@ -311,16 +332,19 @@ impl GroupMemory for Coupled<'_> {
     fn remap(&mut self, cpu: &Cpu, space: SpaceId, change: &MapChange) {
         self.memory.remap(cpu, space, change);
         self.memory.chip.drop_trailers_free_lines();
+        for Pair { trailer, bond, .. } in &mut self.pairs.pairs {
+            if !self.memory.chip.has_link(leader_seat(trailer.id)) {
+                bond.link = None;
+            }
+        }
     }
 
     fn read(&mut self, cpu: &Cpu, space: SpaceId, address: VirtAddr, bytes: &mut [u8]) {
-        self.memory.read(cpu, space, address, bytes);
-        self.memory.chip.copy_to_trailer(cpu.id, space, address, bytes.len());
+        self.memory.chip.read_for_pair(cpu.id, cpu.position, space, address, bytes);
     }
 
     fn write(&mut self, cpu: &Cpu, space: SpaceId, address: VirtAddr, bytes: &[u8]) {
-        self.memory.write(cpu, space, address, bytes);
-        self.memory.chip.copy_to_trailer(cpu.id, space, address, bytes.len());
+        self.memory.chip.write_for_pair(cpu.id, cpu.position, space, address, bytes);
     }
 
     fn peek(&self, space: SpaceId, address: VirtAddr, bytes: &mut [u8]) {

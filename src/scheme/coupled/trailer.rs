@@ -14,12 +14,18 @@ use crate::units::{CoreId, Group, LineAddr, SpaceId, VirtAddr};
 /// What stops a trailer that has gone astray. The mismatch is what counts, not the trap.
 const ASTRAY: Trap = Trap::ReservedInstruction;
 
+fn is_of_store(trap: Trap) -> bool {
+    matches!(trap, Trap::Memory { access: reptfd_isa::Access::Store, .. })
+}
+
 /// What a pair keeps between its turns, besides its cores.
 #[derive(Clone, Default)]
 pub struct Bond {
     pub notes: VecDeque<Note>,
     /// How many of the notes are from an earlier turn, so that other cores have moved since.
     pub overdue: usize,
+    /// Another leader's, while the trailer catches up on steps that came before them.
+    pub later_notes: VecDeque<Note>,
     pub pace: Pace,
     /// The line of the trailer's last `ll`.
     pub link: Option<u64>,
@@ -36,17 +42,21 @@ impl Bond {
 
     /// Takes a line back to before the stores that the trailer has yet to make.
     fn undo_stores(&self, line: LineAddr, bytes: &mut [u8]) {
-        for access in self.accesses_to(line).rev() {
-            access.undo(bytes);
-        }
+        undo(&self.notes, line, bytes);
     }
+}
 
-    fn accesses_to(&self, line: LineAddr) -> impl DoubleEndedIterator<Item = &Access> {
-        self.notes.iter().filter_map(move |note| match note {
-            Note::Access(access) if access.line == line => Some(access),
-            _ => None,
-        })
+fn undo(notes: &VecDeque<Note>, line: LineAddr, bytes: &mut [u8]) {
+    for access in accesses_to(notes, line).rev() {
+        access.undo(bytes);
     }
+}
+
+fn accesses_to(notes: &VecDeque<Note>, line: LineAddr) -> impl DoubleEndedIterator<Item = &Access> {
+    notes.iter().filter_map(move |note| match note {
+        Note::Access(access) if access.line == line => Some(access),
+        _ => None,
+    })
 }
 
 /// A trailer at the access that its first note is of. Times are in ticks.
@@ -143,7 +153,7 @@ impl Trailing<'_, '_> {
     pub fn may_have_raced(&mut self, access: &Access) -> bool {
         let leader = Seat { group: Group::Checked, ..self.seat };
         let has_lost_it = self.chip.l1d(leader).find(access.line).is_none()
-            || self.bond.accesses_to(access.line).skip(1).any(|later| later.is_filled);
+            || accesses_to(&self.bond.notes, access.line).skip(1).any(|later| later.is_filled);
         self.bond.overdue != 0 && has_lost_it
     }
 
@@ -187,7 +197,7 @@ impl TrailerBus<'_> {
         let access = match self.bond.notes.front() {
             Some(Note::Access(Access { is_mistranslated: true, .. })) => return Err(self.go_astray()),
             Some(&Note::Access(it)) if (it.position, it.address, it.size, it.is_store) == own => it,
-            Some(&Note::Trap(at, trap)) if at == address => {
+            Some(&Note::Trap(at, trap)) if at == address && is_of_store(trap) == stored.is_some() => {
                 self.bond.take_note();
                 return Err(trap);
             }
@@ -263,8 +273,18 @@ impl Bus for TrailerBus<'_> {
 
     fn fetch(&mut self, issue: Issue<'_>, address: VirtAddr) -> Result<&[u8], Trap> {
         let (core, bond) = (self.leader.seat.core, &*self.bond);
-        let undo = |line, bytes: &mut [u8]| bond.undo_stores(line, bytes);
-        self.leader.chip.fetch_unlisted(core, self.space, address, issue.clock, bond.pace.trailer_owes, undo)
+        let rewind = |line, bytes: &mut [u8]| {
+            undo(&bond.later_notes, line, bytes);
+            bond.undo_stores(line, bytes);
+        };
+        self.leader.chip.fetch_unlisted(
+            core,
+            self.space,
+            address,
+            issue.clock,
+            bond.pace.trailer_owes,
+            rewind,
+        )
     }
 
     fn lost_code(&mut self) -> &mut LostCode {

@@ -2,9 +2,7 @@
 //!
 //! So the two agree however wrong the memory system has made the value.
 
-use std::collections::VecDeque;
-
-use super::coupled::{Access, Counters, Source, Trailing};
+use super::coupled::{Access, Counters, Queue, Source, Trailing};
 use super::{Coupling, Design, Redundancy};
 use crate::memory::ADDRESS_LIMIT;
 use crate::settings::Settings;
@@ -19,10 +17,10 @@ impl Design for Pair {
 
     fn redundancy(&self) -> Redundancy {
         Redundancy::Coupled(|settings, pairs| {
+            let latency = Cycle(settings.pair_latency).ticks();
             Box::new(LoadQueues {
-                places: settings.pair_queue as usize,
-                latency: Cycle(settings.pair_latency).ticks(),
-                freed: vec![VecDeque::new(); pairs],
+                latency,
+                queues: vec![Queue::new(settings.pair_queue, latency); pairs],
                 forwarded_bytes: 0,
                 waits: 0,
             })
@@ -36,10 +34,9 @@ impl Design for Pair {
 
 #[derive(Clone)]
 struct LoadQueues {
-    places: usize,
     latency: u64,
-    /// By pair, when the trailer took each of the last values, oldest first.
-    freed: Vec<VecDeque<u64>>,
+    /// By pair.
+    queues: Vec<Queue>,
     forwarded_bytes: u64,
     waits: u64,
 }
@@ -47,14 +44,7 @@ struct LoadQueues {
 impl Coupling for LoadQueues {
     fn trail(&mut self, trailing: &mut Trailing<'_, '_>, access: &Access) -> Source {
         if !access.is_store {
-            let freed = &mut self.freed[trailing.core().index()];
-            if freed.len() == self.places
-                && let Some(room) = freed.pop_front()
-            {
-                self.waits += u64::from(trailing.hold_leader(access.answered, room) != 0);
-            }
-            trailing.wait_for(access.answered, self.latency);
-            freed.push_back(trailing.now());
+            self.waits += u64::from(self.queues[trailing.core().index()].pass(trailing, access.answered));
             self.forwarded_bytes += access.size as u64;
         }
         Source::Leader

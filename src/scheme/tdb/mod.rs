@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use super::coupled::{Access, Counters, Source, Trailing};
+use super::coupled::{Access, Counters, Queue, Source, Trailing};
 use super::{Coupling, Design, Redundancy};
 use crate::chip::Chip;
 use crate::memory::ADDRESS_LIMIT;
@@ -21,11 +21,13 @@ impl Design for Tdb {
 
     fn redundancy(&self) -> Redundancy {
         Redundancy::Coupled(|settings, pairs| {
+            let latency = Cycle(settings.tdb_latency).ticks();
+            let pair =
+                PairState { answers: VecDeque::new(), buffer: Queue::new(settings.tdb_buffer, latency) };
             Box::new(Buffers {
                 multicasts: settings.tdb_multicast,
-                places: settings.tdb_buffer as usize,
-                latency: Cycle(settings.tdb_latency).ticks(),
-                pairs: vec![PairState::default(); pairs],
+                latency,
+                pairs: vec![pair; pairs],
                 answers: 0,
                 waits: 0,
             })
@@ -37,18 +39,17 @@ impl Design for Tdb {
     }
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct PairState {
     /// The bytes of the answers that the trailer has not come to.
     answers: VecDeque<u8>,
-    /// When the trailer passed each of the last misses, oldest first.
-    freed: VecDeque<u64>,
+    /// Of the lines that those answers displaced.
+    buffer: Queue,
 }
 
 #[derive(Clone)]
 struct Buffers {
     multicasts: bool,
-    places: usize,
     latency: u64,
     pairs: Vec<PairState>,
     answers: u64,
@@ -73,13 +74,7 @@ impl Coupling for Buffers {
             trailing.wait_for(access.asked, 0);
             return trailing.find(access.line).map_or(Source::Nowhere, Source::Slot);
         }
-        if pair.freed.len() == self.places
-            && let Some(room) = pair.freed.pop_front()
-        {
-            self.waits += u64::from(trailing.hold_leader(access.answered, room) != 0);
-        }
-        trailing.wait_for(access.answered, self.latency);
-        pair.freed.push_back(trailing.now());
+        self.waits += u64::from(pair.buffer.pass(trailing, access.answered));
         let (slot, bytes) = trailing.make_room(access);
         bytes.fill_with(|| pair.answers.pop_front().unwrap_or(0));
         Source::Slot(slot)
