@@ -138,7 +138,23 @@ mod files {
         vectored_io working_directory
     }
 
-    like_host! { files: refusals extended_attributes pseudo_terminal }
+    like_host! { files:
+        refusals extended_attributes pseudo_terminal long_transfers own_edges renamed_directory reopened_descriptors
+    }
+
+    #[test]
+    fn an_append_goes_after_what_others_have_appended() {
+        for mode in common::MODES {
+            let folder = scratch();
+            let log =
+                std::fs::File::options().create(true).append(true).open(folder.path().join("log")).unwrap();
+            let mut command = common::reptfd();
+            command.current_dir(&folder).args(["-q", "--mode", mode]).arg(guest("tests/files/shared_log"));
+            assert!(command.stdout(log).status().unwrap().success());
+            let written = std::fs::read_to_string(folder.path().join("log")).unwrap();
+            assert_eq!(written, "output\nown\n".repeat(2), "{mode}");
+        }
+    }
 
     #[test]
     fn splicing() {
@@ -385,7 +401,7 @@ mod family {
 
     like_host! { family:
         child_signal clone_flags executing fork_after_far_load fork_copies orphans scripts
-        executing_a_mapped_file reopened_fifo stack_limit_in_vfork
+        executing_a_mapped_file reopened_fifo stack_limit_in_vfork hung_up_job killed_while_stopped
     }
 
     /// QEMU ignores `RLIMIT_AS`. The slow clock makes a second of CPU time short.

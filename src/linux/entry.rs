@@ -274,6 +274,11 @@ impl<'a> Entry<'a> {
         self.earlier_wait.as_ref().map_or(0, |wait| wait.progress)
     }
 
+    /// `progress`, for a call that makes other transfers, which must each start from nothing.
+    pub fn take_progress(&mut self) -> u64 {
+        self.earlier_wait.as_mut().map_or(0, |wait| std::mem::take(&mut wait.progress))
+    }
+
     /// The moment that is `timeout` nanoseconds after this call's first try.
     pub fn deadline(&self, timeout: Option<u64>) -> Cycle {
         match (&self.earlier_wait, timeout) {

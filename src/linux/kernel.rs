@@ -11,7 +11,7 @@ use reptfd_isa::{Registers, Trap};
 use super::abi::syscall::Syscall;
 use super::entry::Entry;
 use super::files::aliases::Aliases;
-use super::files::descriptors::Descriptors;
+use super::files::descriptors::{Activity, Descriptors};
 use super::files::held::Held;
 use super::files::input::InputWatch;
 use super::files::sockets::Sockets;
@@ -216,7 +216,11 @@ impl Kernel {
 
     /// Tells waiting threads and epoll instances that something has changed.
     pub(super) fn notify(&mut self, key: WaitKey) {
-        self.descriptors.note_activity(key);
+        self.notify_of(Activity::Other, key);
+    }
+
+    pub(super) fn notify_of(&mut self, activity: Activity, key: WaitKey) {
+        self.descriptors.note_activity(activity, key);
         self.scheduler.wake_all(key);
     }
 
@@ -291,6 +295,11 @@ impl Kernel {
         if self.held.committed() {
             self.plan_attention();
         }
+    }
+
+    /// How many there have been besides the first, in any process.
+    pub fn threads_started(&self) -> u64 {
+        self.scheduler.spawned - 1
     }
 
     /// Whether a thread other than the first is alive.

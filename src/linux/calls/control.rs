@@ -17,6 +17,7 @@ const F_SETFL: u32 = 4;
 const F_SETLK: u32 = 6;
 const F_SETLKW: u32 = 7;
 const F_GETLK: u32 = 14;
+const F_GETOWN_EX: u32 = 16;
 const F_GETOWN: u32 = 23;
 const F_SETOWN: u32 = 24;
 const F_OFD_GETLK: u32 = 36;
@@ -86,6 +87,8 @@ impl Entry<'_> {
             F_SETLK | F_OFD_SETLK => return self.set_record_lock(fd, lock_owner, VirtAddr(argument), false),
             F_SETLKW | F_OFD_SETLKW => return self.set_record_lock(fd, lock_owner, VirtAddr(argument), true),
             F_GETOWN | F_SETOWN => {}
+            // glibc asks this way. The answer is the kind F_OWNER_PID, and no process.
+            F_GETOWN_EX => self.write_words(VirtAddr(argument), &[1])?,
             F_GET_SEALS => return self.seal(fd, None),
             F_ADD_SEALS => return self.seal(fd, Some(argument as u32)),
             F_GETPIPE_SZ => return self.pipe_capacity(fd, None),

@@ -51,7 +51,31 @@ impl Entry<'_> {
         Ok(offset)
     }
 
+    /// Goes on to `length` or the end of the file. As in Linux, a pipe takes only what fits.
     fn copy(
+        &mut self,
+        from: Fd,
+        from_offset: VirtAddr,
+        to: Fd,
+        to_offset: VirtAddr,
+        length: u64,
+    ) -> CallResult {
+        let (source, target) = (self.descriptor_metadata(from)?, self.descriptor_metadata(to)?);
+        // A file that is copied to its own end would never finish.
+        let goes_on = source.id != target.id && !matches!(self.file(to)?.object, Object::Pipe(_));
+        let (done, offset) = (self.take_progress(), self.offset_for(from, from_offset)?);
+        match self.copy_portion(from, from_offset, to, to_offset, length.saturating_sub(done)) {
+            Ok(count) if goes_on && count != 0 && done + count < length && offset + count < source.size => {
+                Err(self.next_portion(done + count))
+            }
+            Ok(count) => Ok(done + count),
+            Err(Stop::Wait(wait)) => Err((*wait).after(done).into()),
+            Err(_) if done != 0 => Ok(done),
+            Err(stop) => Err(stop),
+        }
+    }
+
+    fn copy_portion(
         &mut self,
         from: Fd,
         from_offset: VirtAddr,
@@ -67,7 +91,6 @@ impl Entry<'_> {
         if room == 0 {
             return Err(self.retry_after_commit().into());
         }
-        // Callers expect short counts.
         let bytes = self.read_file(&source, offset, length.min(room).min(PORTION))?;
         let count = self.write_through_memory(to, bytes, position)?;
         match from_offset {

@@ -67,7 +67,13 @@ impl Entry<'_> {
     fn conflict(&self, file: FileId, wanted: &Lock) -> Option<Lock> {
         let conflicts =
             |held: &Lock| held.owner != wanted.owner && (held.is_exclusive || wanted.is_exclusive);
-        self.kernel.locks_on(file).iter().copied().filter(|held| overlap(held, wanted)).find(conflicts)
+        self.kernel
+            .locks_on(file)
+            .iter()
+            .copied()
+            .filter(|held| overlap(held, wanted))
+            .filter(conflicts)
+            .min_by_key(|held| held.start)
     }
 
     fn await_lock(&self, file: FileId, wanted: Lock, held: Lock) -> CallResult {

@@ -1,6 +1,6 @@
 //! Calls that change names and attributes in the file system. On the host's, each waits for a commit.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::paths::{AT_EMPTY_PATH, AT_FDCWD, AT_REMOVEDIR, AT_SYMLINK_FOLLOW, AT_SYMLINK_NOFOLLOW, Place};
 use crate::linux::abi::errno::{Errno, require};
@@ -95,9 +95,22 @@ impl Entry<'_> {
             (None, Some(_)) if self.host.metadata(&from, false)?.file_type() == FileType::Regular => {
                 return Err(Errno::EXDEV.into());
             }
-            (None, _) => return self.change(Change::Rename { from, to, replace: flags == 0 }),
+            (None, _) => return self.rename_on_host(from, to, flags == 0),
         }
         Ok(0)
+    }
+
+    fn rename_on_host(&mut self, from: PathBuf, to: PathBuf, replace: bool) -> CallResult {
+        let is_directory =
+            self.host.metadata(&from, false).is_ok_and(|it| it.file_type() == FileType::Directory);
+        let canonical =
+            |path: &Path| Some(self.host.files().canonical(path.parent()?).ok()?.join(path.file_name()?));
+        let moved = canonical(&from).zip(canonical(&to)).filter(|_| is_directory);
+        let change = Change::Rename { from, to, replace };
+        let Some((from, to)) = moved else { return self.change(change) };
+        let request = Request::Change(change, self.kernel.timestamp());
+        self.kernel.held.park(request, Purpose::MoveDirectory { tid: self.tid, from, to });
+        Err(Wait::for_commit().into())
     }
 
     pub(super) fn linkat(

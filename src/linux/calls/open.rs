@@ -112,7 +112,7 @@ impl Entry<'_> {
         }
     }
 
-    /// Opens `/dev/fd/N`. A file starts again from its beginning; anything else is shared.
+    /// Opens `/dev/fd/N`. A file or a pipe is opened afresh; anything else is shared.
     fn reopen(&mut self, fd: Fd, flags: u32) -> CallResult {
         let open = self.file(fd)?;
         let is_still_named = |file: &FileHandle| {
@@ -127,8 +127,23 @@ impl Entry<'_> {
             Object::File(RegularFile::Host(file)) if is_still_named(file) => {
                 self.open_on_host(file.path.to_path_buf(), flags, 0)
             }
-            Object::File(file) if !writes(flags) && open.is_readable() => {
-                self.install(Object::File(file.clone()), flags)
+            // The host's handle is shared, so it can do no more than it could before.
+            Object::File(file)
+                if (open.is_writable() || !writes(flags))
+                    && (open.is_readable() || flags & O_ACCMODE == O_WRONLY) =>
+            {
+                let file = file.clone();
+                if flags & O_TRUNC != 0 {
+                    self.resize(file.clone(), 0)?;
+                }
+                self.install(Object::File(file), flags)
+            }
+            &Object::Pipe(pipe) if flags & O_PATH == 0 => {
+                require(flags & O_ACCMODE != O_ACCMODE, Errno::EINVAL)?;
+                let [new] = self.room_to_open()?;
+                let file = self.kernel.open_pipe_end(pipe, flags);
+                self.attach(new, file, flags & O_CLOEXEC != 0);
+                Ok(new as u64)
             }
             _ => self.duplicate_from(fd, 0, flags & O_CLOEXEC != 0),
         }

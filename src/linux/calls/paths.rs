@@ -55,7 +55,7 @@ impl Entry<'_> {
     /// the sysroot plays no part in that.
     pub(super) fn host_path(&mut self, directory: Fd, path: VirtAddr) -> Result<PathBuf, Errno> {
         let path = self.read_path(path)?;
-        self.absolute(directory, &path)
+        self.without_detours(self.absolute(directory, &path)?)
     }
 
     pub(super) fn locate_for_writing(&mut self, directory: Fd, path: VirtAddr) -> Result<Place, Errno> {

@@ -8,7 +8,7 @@ use crate::linux::Kernel;
 use crate::linux::abi::errno::{Errno, require};
 use crate::linux::entry::{CallResult, Entry};
 use crate::linux::files::descriptors::flags::{O_ACCMODE, O_CLOEXEC, O_NONBLOCK, O_RDONLY, O_WRONLY};
-use crate::linux::files::descriptors::{Fd, Object, OpenFile, Pipe, PipeEnd};
+use crate::linux::files::descriptors::{Activity, Fd, Object, OpenFile, Pipe, PipeEnd};
 use crate::linux::memory::buffers::Buffers;
 use crate::linux::tasks::ids::{Channel, WaitKey};
 use crate::linux::tasks::thread::{OnSignal, Opening, Wait};
@@ -35,7 +35,7 @@ impl Pipe {
 
 impl Kernel {
     /// The pipe comes into being with its first end.
-    fn open_pipe_end(&mut self, pipe: Channel, flags: u32) -> Channel {
+    pub(super) fn open_pipe_end(&mut self, pipe: Channel, flags: u32) -> Channel {
         let file = self.descriptors.open(Object::Pipe(pipe), flags);
         let (open, none) = (self.descriptors[file].clone(), PipeEnd::default());
         let empty =
@@ -130,7 +130,7 @@ impl Entry<'_> {
             return if room > 0 && pipe.writers.open > 0 { self.would_block(fd, 0) } else { Ok(0) };
         }
         let bytes: Vec<_> = Arc::make_mut(&mut pipe.bytes).drain(..count).collect();
-        self.kernel.notify(WaitKey::Channel(channel));
+        self.kernel.notify_of(Activity::Read, WaitKey::Channel(channel));
         self.deliver(buffers, &bytes)
     }
 
@@ -151,7 +151,7 @@ impl Entry<'_> {
         if count > 0 {
             let bytes = self.gather(buffers, done, count, None)?;
             Arc::make_mut(&mut self.pipe_mut(channel)?.bytes).extend(bytes);
-            self.kernel.notify(WaitKey::Channel(channel));
+            self.kernel.notify_of(Activity::Write, WaitKey::Channel(channel));
         }
         if count < left { self.would_block(fd, done + count) } else { Ok(done + count) }
     }
@@ -174,7 +174,7 @@ impl Entry<'_> {
             return self.would_block(fd, 0);
         }
         *value -= taken;
-        self.kernel.notify(WaitKey::Channel(self.channel(fd)?));
+        self.kernel.notify_of(Activity::Read, WaitKey::Channel(self.channel(fd)?));
         self.deliver(buffers, &taken.to_le_bytes())
     }
 
@@ -185,7 +185,7 @@ impl Entry<'_> {
             Object::EventCounter { .. } if added < u64::MAX => return self.would_block(fd, 0),
             _ => return Err(Errno::EINVAL.into()),
         }
-        self.kernel.notify(WaitKey::Channel(self.channel(fd)?));
+        self.kernel.notify_of(Activity::Write, WaitKey::Channel(self.channel(fd)?));
         Ok(8)
     }
 }

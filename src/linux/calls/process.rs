@@ -2,6 +2,7 @@
 
 use rand_chacha::rand_core::RngCore;
 
+use super::transfer::UNVERIFIED_COPY_LIMIT;
 use crate::linux::abi::description::SystemNames;
 use crate::linux::abi::errno::{Errno, require};
 use crate::linux::abi::record::Record;
@@ -102,11 +103,15 @@ impl Entry<'_> {
 
     pub(super) fn read_device(&mut self, device: Device, buffers: &Buffers) -> CallResult {
         /// Linux has had the same bound on one read of random bytes.
-        const DEVICE_READ_LIMIT: u64 = (32 << 20) - 1;
+        const RANDOM_READ_LIMIT: u64 = (32 << 20) - 1;
         if device == Device::Null {
             return Ok(0);
         }
-        let (total, done) = (self.room_in(buffers)?.min(DEVICE_READ_LIMIT), self.progress());
+        let most = if device == Device::Random { RANDOM_READ_LIMIT } else { u64::MAX };
+        let (total, done) = (self.room_in(buffers)?.min(most), self.progress());
+        if total > UNVERIFIED_COPY_LIMIT && !self.is_retry() {
+            return Err(self.retry_after_commit().into());
+        }
         let mut bytes = vec![0; total.saturating_sub(done).min(PORTION) as usize];
         if device == Device::Random {
             self.kernel.random.fill_bytes(&mut bytes);

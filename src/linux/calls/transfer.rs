@@ -21,7 +21,7 @@ use crate::units::VirtAddr;
 const FILE_SIZE_LIMIT: u64 = (1 << 44) - 4096;
 
 /// The most of a file that is copied in on the word of arguments that are not yet verified.
-const UNVERIFIED_COPY_LIMIT: u64 = 64 << 20;
+pub(super) const UNVERIFIED_COPY_LIMIT: u64 = 64 << 20;
 
 const SEEK_SET: u32 = 0;
 const SEEK_CUR: u32 = 1;
@@ -171,9 +171,9 @@ impl Entry<'_> {
             Object::Device(_) => return Ok(total),
             Object::File(_) if count == 0 => {}
             Object::File(ref file) => {
-                let file = file.clone();
+                let (file, is_append) = (file.clone(), open.flags & O_APPEND != 0);
                 let offset = match position {
-                    _ if open.flags & O_APPEND != 0 => self.describe(&file)?.size,
+                    _ if is_append => self.describe(&file)?.size,
                     Some(position) => position + done,
                     None => open.offset,
                 };
@@ -183,7 +183,7 @@ impl Entry<'_> {
                 require(offset + count <= FILE_SIZE_LIMIT, Errno::EFBIG)?;
                 let bytes = self.gather(buffers, done, count, None)?;
                 match file {
-                    RegularFile::Host(file) => self.write_host_file(&file, offset, bytes)?,
+                    RegularFile::Host(file) => self.write_host_file(&file, offset, is_append, bytes)?,
                     RegularFile::Memory(object) => self.write_memory_file(object, offset, &bytes)?,
                 }
                 if position.is_none() {
@@ -284,7 +284,7 @@ impl Entry<'_> {
             .map(|()| file.clone())
     }
 
-    fn resize(&mut self, file: RegularFile, size: u64) -> CallResult {
+    pub(super) fn resize(&mut self, file: RegularFile, size: u64) -> CallResult {
         require(size as i64 >= 0, Errno::EINVAL)?;
         let old = self.describe(&file)?.size;
         if size > old {
@@ -318,6 +318,7 @@ impl Entry<'_> {
                 _ => return Err(Errno::EINVAL.into()),
             },
             Place::Shared(name) => RegularFile::Memory(self.find_shared(&name)?),
+            Place::Descriptor(fd) => self.regular_file(fd, true)?,
             _ => return Err(Errno::EINVAL.into()),
         };
         self.resize(file, size)

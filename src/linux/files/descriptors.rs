@@ -120,6 +120,27 @@ pub struct Interest {
     pub is_spent: bool,
 }
 
+/// What has happened to a file that others may be watching.
+#[derive(Clone, Copy, Debug)]
+pub enum Activity {
+    Read,
+    Write,
+    Other,
+}
+
+impl Activity {
+    /// The epoll events that it can bring about.
+    fn events(self) -> u32 {
+        const READABLE: u32 = 0x1 | 0x40;
+        const WRITABLE: u32 = 0x4 | 0x100;
+        match self {
+            Activity::Read => WRITABLE,
+            Activity::Write => READABLE,
+            Activity::Other => u32::MAX,
+        }
+    }
+}
+
 impl Interest {
     /// What its instance must hear of: activity, and the closing of the file.
     fn keys(&self) -> [WaitKey; 2] {
@@ -264,6 +285,11 @@ impl Descriptors {
         Channel(self.channels_made)
     }
 
+    /// Of the open files.
+    pub fn channels(&self) -> Vec<Channel> {
+        self.files.keys().copied().collect()
+    }
+
     pub fn open_count(&self) -> usize {
         self.files.len()
     }
@@ -363,7 +389,7 @@ impl Descriptors {
     }
 
     /// Gives edge-triggered watchers of `key` their next edge, and those that watch them theirs.
-    pub fn note_activity(&mut self, key: WaitKey) {
+    pub fn note_activity(&mut self, mut activity: Activity, key: WaitKey) {
         if self.watchers.is_empty() {
             return;
         }
@@ -372,10 +398,11 @@ impl Descriptors {
             let epolls: BTreeSet<_> = active.iter().flat_map(|&key| self.watchers_of(key)).collect();
             for &epoll in &epolls {
                 for interest in self.interests_mut(epoll).into_iter().flatten() {
-                    interest.is_stirred |= active.contains(&interest.key);
+                    interest.is_stirred |=
+                        active.contains(&interest.key) && interest.events & activity.events() != 0;
                 }
             }
-            active = epolls.into_iter().map(WaitKey::Channel).collect();
+            (activity, active) = (Activity::Other, epolls.into_iter().map(WaitKey::Channel).collect());
         }
     }
 

@@ -34,6 +34,12 @@ pub enum Purpose {
         path: PathBuf,
         node: Node,
     },
+    /// Whoever is in the directory, or has it open, goes along. Both paths are canonical.
+    MoveDirectory {
+        tid: Tid,
+        from: PathBuf,
+        to: PathBuf,
+    },
     /// A write-back has filled the segment.
     MakeRoom,
     Refill(Vec<Channel>),
@@ -105,16 +111,22 @@ impl Held {
         }
     }
 
-    pub fn write(&mut self, file: &FileHandle, at: u64, more: Vec<u8>, now: Timestamp) {
+    pub fn write(&mut self, file: &FileHandle, at: u64, is_append: bool, more: Vec<u8>, now: Timestamp) {
         self.current_bytes += more.len() as u64;
         match self.current.last_mut() {
-            Some(Effect::Write { file: last, offset, bytes, time })
-                if last.id == file.id && *offset + bytes.len() as u64 == at =>
+            Some(Effect::Write { file: last, offset, appends, bytes, time })
+                if last.id == file.id && *appends == is_append && *offset + bytes.len() as u64 == at =>
             {
                 bytes.extend(more);
                 *time = now;
             }
-            _ => self.push(Effect::Write { file: file.clone(), offset: at, bytes: more, time: now }),
+            _ => self.push(Effect::Write {
+                file: file.clone(),
+                offset: at,
+                appends: is_append,
+                bytes: more,
+                time: now,
+            }),
         }
     }
 

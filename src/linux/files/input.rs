@@ -4,6 +4,8 @@
 //! become kernel state. While the guest has nothing else to do, the commit waits for them and no
 //! simulated time passes. While other threads run, a commit only looks, now and then.
 
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::descriptors::Object;
@@ -56,7 +58,32 @@ impl Kernel {
                     let result = self.name_node(node, made);
                     self.scheduler.wake(tid, Outcome::Return(result.map(|()| 0)));
                 }
+                (Purpose::MoveDirectory { tid, from, to }, Answer::Done(result)) => {
+                    if result.is_ok() {
+                        self.follow_directory(&from, &to);
+                    }
+                    self.scheduler.wake(tid, Outcome::Return(result.map(|()| 0)));
+                }
                 _ => {}
+            }
+        }
+    }
+
+    /// The kernel knows directories by their paths.
+    fn follow_directory(&mut self, from: &Path, to: &Path) {
+        let follow = |path: &mut Arc<Path>| {
+            if let Ok(rest) = path.strip_prefix(from) {
+                *path = to.iter().chain(rest).collect::<PathBuf>().into();
+            }
+        };
+        for share in self.processes.surroundings.shares() {
+            follow(&mut self.processes.surroundings[share].directory);
+        }
+        for channel in self.descriptors.channels() {
+            if let Object::Directory { path, .. } | Object::Location(path) =
+                &mut self.descriptors[channel].object
+            {
+                follow(path);
             }
         }
     }

@@ -56,7 +56,12 @@ impl Kernel {
     }
 
     pub(in crate::linux) fn signal_foreground(&mut self, channel: Channel, signal: Signal) {
-        let Some(group) = self.descriptors.terminals[&channel].foreground else { return };
+        if let Some(group) = self.descriptors.terminals[&channel].foreground {
+            self.signal_group(group, signal);
+        }
+    }
+
+    fn signal_group(&mut self, group: Pid, signal: Signal) {
         for member in self.processes.members(group).collect::<Vec<_>>() {
             _ = self.send_signal(Target::Process(member), SignalInfo::from_kernel(signal));
         }
@@ -64,6 +69,10 @@ impl Kernel {
 
     /// For when a process ends or gives up its terminal. Only a session's leader has any effect.
     pub(in crate::linux) fn release_terminal(&mut self, leader: Pid) {
+        if let Some(group) = self.processes[leader].family.hung_up_group.take() {
+            self.signal_group(group, Signal::HUP);
+            self.signal_group(group, Signal::CONT);
+        }
         if let Some(channel) = self.controlling_terminal(leader) {
             self.signal_foreground(channel, Signal::HUP);
             let terminal = self.terminal_mut(channel);
@@ -73,7 +82,7 @@ impl Kernel {
 
     pub(in crate::linux) fn close_terminal_end(&mut self, end: &TerminalEnd) {
         let terminal = self.terminal_mut(end.terminal);
-        let mut leader = None;
+        let (mut leader, foreground) = (None, terminal.foreground);
         if end.is_master {
             (terminal.has_master, leader) = (false, terminal.session);
         } else {
@@ -83,6 +92,7 @@ impl Kernel {
             self.descriptors.terminals.remove(&end.terminal);
         }
         if let Some(leader) = leader {
+            self.processes[leader].family.hung_up_group = foreground;
             for signal in [Signal::HUP, Signal::CONT] {
                 _ = self.send_signal(Target::Process(leader), SignalInfo::from_kernel(signal));
             }

@@ -26,11 +26,28 @@ pub struct Effects {
 /// An effect that the guest need not wait for.
 #[derive(Clone, Debug)]
 pub enum Effect {
-    Output { stream: StreamHandle, bytes: Vec<u8> },
-    Write { file: FileHandle, offset: u64, bytes: Vec<u8>, time: Timestamp },
-    Resize { file: FileHandle, size: u64, time: Timestamp },
+    Output {
+        stream: StreamHandle,
+        bytes: Vec<u8>,
+    },
+    /// If it `appends`, `offset` is where the file ended then. Others may have appended to it by the commit.
+    Write {
+        file: FileHandle,
+        offset: u64,
+        appends: bool,
+        bytes: Vec<u8>,
+        time: Timestamp,
+    },
+    Resize {
+        file: FileHandle,
+        size: u64,
+        time: Timestamp,
+    },
     Sync(FileHandle),
-    CoreFile { path: PathBuf, bytes: Vec<u8> },
+    CoreFile {
+        path: PathBuf,
+        bytes: Vec<u8>,
+    },
     Warning(String),
 }
 

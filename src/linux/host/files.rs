@@ -258,6 +258,11 @@ pub trait FileSystem {
 
     fn write_at(&mut self, file: &FileHandle, offset: u64, bytes: &[u8]) -> io::Result<()>;
 
+    /// Writes at the end of the file, which is at `expected` unless someone else has written to it.
+    fn append(&mut self, file: &FileHandle, expected: u64, bytes: &[u8]) -> io::Result<()> {
+        self.write_at(file, expected, bytes)
+    }
+
     fn resize(&mut self, file: &FileHandle, size: u64) -> io::Result<()>;
 
     fn sync(&mut self, file: &FileHandle) -> io::Result<()>;

@@ -240,6 +240,9 @@ impl Host {
                 self.warn(&news);
                 return Ok(());
             }
+            Effect::Write { file, offset, appends: true, bytes, .. } => {
+                (file, self.files_mut().append(file, *offset, bytes))
+            }
             Effect::Write { file, offset, bytes, .. } => {
                 (file, self.files_mut().write_at(file, *offset, bytes))
             }

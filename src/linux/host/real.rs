@@ -2,7 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
@@ -170,6 +170,16 @@ impl FileSystem for RealFiles {
         file.on_host()?.write_all_at(bytes, offset)
     }
 
+    fn append(&mut self, file: &FileHandle, _: u64, bytes: &[u8]) -> io::Result<()> {
+        // Every other write is by position, which this flag would override.
+        let mut file = file.on_host()?;
+        let flags = rustix::fs::fcntl_getfl(file)?;
+        rustix::fs::fcntl_setfl(file, flags | OFlags::APPEND)?;
+        let written = file.write_all(bytes);
+        rustix::fs::fcntl_setfl(file, flags)?;
+        written
+    }
+
     fn resize(&mut self, file: &FileHandle, size: u64) -> io::Result<()> {
         file.on_host()?.set_len(size)
     }
@@ -199,7 +209,11 @@ impl FileSystem for RealFiles {
             }
             Change::OpenUnnamed { ref directory, permissions } => {
                 let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
-                return self.open_with(directory, flags, permissions).map(Some);
+                let file = self.open_with(directory, flags, permissions)?;
+                if permissions & self.umask != 0 {
+                    file.on_host()?.set_permissions(fs::Permissions::from_mode(permissions))?;
+                }
+                return Ok(Some(file));
             }
             Change::MakeDirectory { ref path, permissions } => {
                 rustix::fs::mkdir(path, Mode::from_raw_mode(permissions))?;

@@ -109,7 +109,13 @@ impl Entry<'_> {
     }
 
     /// Holds a write to the file, and shows it in the file's mappings.
-    pub fn write_host_file(&mut self, file: &FileHandle, offset: u64, bytes: Vec<u8>) -> Result<(), Errno> {
+    pub fn write_host_file(
+        &mut self,
+        file: &FileHandle,
+        offset: u64,
+        is_append: bool,
+        bytes: Vec<u8>,
+    ) -> Result<(), Errno> {
         if let Some(object) = self.kernel.objects.of_file(file.id) {
             // What was stored past the end of the file never becomes part of it.
             let size = self.kernel.held.size(file, self.host)?;
@@ -121,7 +127,7 @@ impl Entry<'_> {
                 self.port.write_in(object, part.start, &bytes[place])?;
             }
         }
-        self.kernel.held.write(file, offset, bytes, self.kernel.timestamp());
+        self.kernel.held.write(file, offset, is_append, bytes, self.kernel.timestamp());
         Ok(())
     }
 
@@ -242,7 +248,7 @@ impl Kernel {
                 && let (Some(first), Some(last)) =
                     ((0..old.len()).find(differs), (0..old.len()).rfind(differs))
             {
-                self.held.write(file, offset + first as u64, new[first..=last].to_vec(), now);
+                self.held.write(file, offset + first as u64, false, new[first..=last].to_vec(), now);
             }
         }
     }

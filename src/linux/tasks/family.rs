@@ -15,6 +15,11 @@ impl Kernel {
     pub(in crate::linux) fn doom(&mut self, pid: Pid, exit: Exit) {
         if self.processes[pid].is_alive() {
             self.set_life(pid, Life::Ending(exit));
+            // That it had stopped or gone on is no longer news.
+            let parent = self.processes[pid].family.parent;
+            if self.processes.get(parent).is_some() {
+                self.processes[parent].family.news.remove(&pid);
+            }
             self.rouse_threads(pid);
         }
     }

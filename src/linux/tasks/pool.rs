@@ -39,6 +39,10 @@ impl<T: Clone> Pool<T> {
         share
     }
 
+    pub fn shares(&self) -> Vec<Share> {
+        self.values.keys().copied().collect()
+    }
+
     pub fn is_shared(&self, share: Share) -> bool {
         self.values[&share].1 > 1
     }

@@ -119,6 +119,9 @@ pub struct Family {
     pub news: OrdMap<Pid, News>,
     /// Of the children that have been waited for, and of theirs.
     pub children_usage: Usage,
+    /// Of a session's leader whose terminal has hung up: the foreground group then, which hears of it when the
+    /// leader ends.
+    pub hung_up_group: Option<Pid>,
     /// What the parent is sent when this process ends.
     pub exit_signal: Option<Signal>,
     /// What this process is sent when the parent ends.

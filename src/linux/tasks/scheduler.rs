@@ -43,6 +43,8 @@ pub struct Scheduler {
     ready: OrdMap<Ticket, Tid>,
     queues: OrdMap<(WaitKey, Ticket), Tid>,
     tickets: Ticket,
+    /// Threads so far.
+    pub spawned: u64,
     deadlines: OrdSet<(Cycle, Tid)>,
     /// The latest time any core has shown us.
     now: Cycle,
@@ -61,6 +63,7 @@ impl Scheduler {
             ready: OrdMap::new(),
             queues: OrdMap::new(),
             tickets: 0,
+            spawned: 0,
             deadlines: OrdSet::new(),
             now: Cycle(0),
             time_slice: time_slice.max(SHORTEST_SLICE),
@@ -167,6 +170,7 @@ impl Scheduler {
     }
 
     pub fn spawn(&mut self, tid: Tid, thread: Thread) {
+        self.spawned += 1;
         self.by_process.insert((thread.pid, tid));
         self.threads.insert(tid, Arc::new(thread));
         self.make_ready(tid);

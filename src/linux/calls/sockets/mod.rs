@@ -115,7 +115,7 @@ impl Entry<'_> {
     }
 
     fn node_path(&self, name: &[u8]) -> Result<PathBuf, Errno> {
-        self.absolute(AT_FDCWD, Path::new(OsStr::from_bytes(name)))
+        self.without_detours(self.absolute(AT_FDCWD, Path::new(OsStr::from_bytes(name)))?)
     }
 
     pub(super) fn bind(&mut self, fd: Fd, address: VirtAddr, size: u32) -> CallResult {
