@@ -138,7 +138,7 @@ impl Campaign {
         scope.choose_sites(&sites, Site::standard().filter(|_| sites.is_empty()), job.mode)?;
         let plan =
             Plan { comparison, ..Plan::new(Guest::new(&job, &stdin)?, trials, schemes, scope) }.settled()?;
-        let folder = Folder::prepare(folder.as_ref(), plan, stdin, &Unwatched)?;
+        let folder = Folder::prepare(folder.as_ref(), plan, Shard::WHOLE, Some(stdin), &Unwatched)?;
         let effort = Effort { jobs: workers::count(jobs), engine: job.engine, shortcuts: true };
         let mut results = folder.results()?;
         // An audit may withdraw trials that were done.

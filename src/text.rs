@@ -12,11 +12,31 @@ const SIZE_LIMIT: u64 = 1 << 20;
 
 /// Reads a UTF-8 or UTF-16 file, with or without a byte-order mark, and with any line ends.
 pub fn read(path: &Path) -> io::Result<String> {
-    let bytes = read_at_most(File::open(path)?, SIZE_LIMIT)?
-        .ok_or_else(|| io::Error::other("it is larger than 1 MiB, the limit for a text file"))?;
+    let bytes = read_bytes(path)?;
     let text =
         decode(&bytes).ok_or_else(|| io::Error::other("it is not UTF-8 or UTF-16; save it as UTF-8"))?;
-    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(with_plain_line_ends(&text))
+}
+
+/// Like `read`, for text that is only shown. Characters of another encoding become U+FFFD.
+pub fn read_lossily(path: &Path) -> io::Result<String> {
+    let bytes = read_bytes(path)?;
+    Ok(with_plain_line_ends(&decode(&bytes).unwrap_or_else(|| String::from_utf8_lossy(&bytes).into_owned())))
+}
+
+fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(SIZE_LIMIT + 1).read_to_end(&mut bytes)?;
+    if bytes.starts_with(goblin::elf::header::ELFMAG) {
+        return Err(io::Error::other("it is a program, and a text file belongs here"));
+    } else if bytes.len() as u64 > SIZE_LIMIT {
+        return Err(io::Error::other("it is larger than 1 MiB, the limit for a text file"));
+    }
+    Ok(bytes)
+}
+
+fn with_plain_line_ends(text: &str) -> String {
+    text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n")
 }
 
 /// All of `source`, or `None` as soon as it proves longer than `limit`.
@@ -58,6 +78,15 @@ pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> &'a
 /// What is said of a file from a later release. `subject` ends in its verb, as in "this suite is".
 pub fn newer_format(subject: &str, found: impl Display, known: u64) -> String {
     format!("{subject} in format {found}, and this reptfd reads format {known}; upgrade reptfd")
+}
+
+/// Accepts the `version` that a user has written in a file, up to `known`. `subject` is as for `newer_format`.
+pub fn require_version(subject: &str, written: &str, known: u64) -> Result<(), String> {
+    match number(written) {
+        Some(version) if version > known => Err(newer_format(subject, written, known)),
+        Some(1..) => Ok(()),
+        _ => Err(format!("{written} is not a version; write version = {known}")),
+    }
 }
 
 /// A whole number in decimal or `0x` hexadecimal, with optional underscores.

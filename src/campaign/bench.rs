@@ -214,7 +214,7 @@ impl<'a> Bench<'a> {
 fn advance(machine: &mut Machine, until: Cycle) -> Option<Reached> {
     match machine.run_until(until, &mut NoHooks) {
         Ok(ending) => ending.map(Reached::End),
-        Err(error) => Some(Reached::Failure(error.to_string())),
+        Err(error) => Some(Reached::Failure(format!("reptfd failed: {error}"))),
     }
 }
 

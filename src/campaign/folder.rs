@@ -75,11 +75,12 @@ impl Folder {
         Ok(Folder { path: std::path::absolute(path).map_err(|error| cannot_read(path, error))?, manifest })
     }
 
-    /// Opens the folder for `plan`, making it if need be. Empty input stands for what was captured before.
+    /// Opens the folder for `plan`, making it if need be. With no `stdin`, one that exists keeps its own.
     pub fn prepare(
         path: &Path,
         mut plan: Plan,
-        stdin: Arc<[u8]>,
+        shard: Shard,
+        stdin: Option<Arc<[u8]>>,
         monitor: &dyn Monitor,
     ) -> Result<Folder, Error> {
         Judge::new(&plan, monitor)?;
@@ -96,6 +97,7 @@ impl Folder {
                 )));
             }
             fs::create_dir_all(path).map_err(|error| cannot_write(path, error))?;
+            let stdin = stdin.clone().unwrap_or_default();
             let golden_runs = Workload::new(&plan, stdin.clone(), monitor)?.survey()?;
             plan.trials = golden_runs.iter().find_map(|survey| survey.classes).unwrap_or(plan.trials);
             if !stdin.is_empty() {
@@ -106,21 +108,24 @@ impl Folder {
             let json = serde_json::to_string_pretty(&manifest).expect("a manifest's keys are text") + "\n";
             store::create_once(&path.join(MANIFEST), json.as_bytes())?;
         }
-        let mut folder = Folder::open_to_run(path)?;
+        let mut folder = Folder::open_to_run(path, shard)?;
         folder.manifest.plan.comparison.own_judge.clone_from(&plan.comparison.own_judge);
         if plan.scope.exhaustive.is_some() {
             plan.trials = folder.plan().trials;
         }
-        if stdin.is_empty() {
+        if stdin.is_none() {
             plan.guest.stdin_digest.clone_from(&folder.plan().guest.stdin_digest);
+        }
+        if folder.timing_model() == 1 {
+            plan.guest.allow_for_old_defaults(&folder.plan().guest);
         }
         folder.require(&plan)?;
         Ok(folder)
     }
 
     /// Enters the guest's directory, and makes sure that the program is still the same.
-    pub fn resume(path: &Path) -> Result<Folder, Error> {
-        let folder = Folder::open_to_run(path)?;
+    pub fn resume(path: &Path, shard: Shard) -> Result<Folder, Error> {
+        let folder = Folder::open_to_run(path, shard)?;
         let mut plan = folder.plan().clone();
         std::env::set_current_dir(&plan.guest.directory).map_err(|error| {
             let directory = &plan.guest.directory;
@@ -133,11 +138,11 @@ impl Folder {
         Ok(folder)
     }
 
-    /// Refuses a folder that lacks trials which this reptfd must not add.
-    fn open_to_run(path: &Path) -> Result<Folder, Error> {
+    /// Refuses a folder in which `shard` lacks trials that this reptfd must not add.
+    fn open_to_run(path: &Path, shard: Shard) -> Result<Folder, Error> {
         let folder = Folder::open(path)?;
         match folder.why_closed() {
-            Some(reason) if folder.results()?.count_pending(folder.plan(), Shard::WHOLE) != 0 => {
+            Some(reason) if folder.results()?.count_pending(folder.plan(), shard) != 0 => {
                 Err(Error::new(format!(
                     "cannot add trials to {}: {reason}. `reptfd report` still reports those that it has",
                     path.display()

@@ -36,7 +36,14 @@ impl Failure {
     }
 
     pub fn name(self) -> &'static str {
-        ["SDC", "DUE"][self as usize]
+        self.choose("SDC", "DUE")
+    }
+
+    fn choose<T>(self, sdc: T, due: T) -> T {
+        match self {
+            Failure::Sdc => sdc,
+            Failure::Due => due,
+        }
     }
 }
 
@@ -109,23 +116,23 @@ pub struct Figures {
 
 impl Figures {
     pub(crate) fn per_event(&self, failure: Failure) -> Option<Estimate> {
-        [self.sdc_per_event, self.due_per_event][failure as usize]
+        failure.choose(self.sdc_per_event, self.due_per_event)
     }
 
     pub(crate) fn avf(&self, failure: Failure) -> Option<Estimate> {
-        [self.sdc_avf, self.due_avf][failure as usize]
+        failure.choose(self.sdc_avf, self.due_avf)
     }
 
     pub(crate) fn bit_cycles(&self, failure: Failure) -> Option<Estimate> {
-        [self.sdc_bit_cycles, self.due_bit_cycles][failure as usize]
+        failure.choose(self.sdc_bit_cycles, self.due_bit_cycles)
     }
 
     pub(crate) fn fit(&self, failure: Failure) -> Option<Estimate> {
-        [self.sdc_fit, self.due_fit][failure as usize]
+        failure.choose(self.sdc_fit, self.due_fit)
     }
 
-    fn counted(tally: &Tally, plan: &Plan) -> Figures {
-        let share = |count| plan.share(count, tally.landed());
+    fn counted(tally: &Tally, plan: &Plan, is_complete: bool) -> Figures {
+        let share = |count| plan.share(count, tally.landed(), is_complete);
         Figures {
             faults: tally.faults(),
             landed: tally.landed(),
@@ -173,10 +180,11 @@ fn failing(tally: &Tally, exposure: Exposure, failure: Failure, confidence: f64)
 fn summarise(plan: &Plan, survey: &Survey, results: &Results, fit_per_mbit: f64) -> SchemeSummary {
     let under = || results.trials.iter().filter(|trial| trial.scheme == survey.scheme);
     let cycles = survey.exposed_cycles(&plan.scope);
+    let is_complete = results.count_pending(plan, Shard::WHOLE) == 0;
     let mut sites = BTreeMap::new();
     for site in sites_under(survey.scheme, &plan.scope.sites) {
         let tally: Tally = under().filter(|trial| trial.site == site).collect();
-        let mut figures = Figures::counted(&tally, plan);
+        let mut figures = Figures::counted(&tally, plan, is_complete);
         if let Some(&exposure) = survey.exposures.get(&site).filter(|_| plan.scope.is_measurable()) {
             let failing = Failure::BOTH.map(|failure| failing(&tally, exposure, failure, plan.confidence));
             figures = figures.measured(failing, exposure.bits, cycles, fit_per_mbit);
@@ -184,7 +192,7 @@ fn summarise(plan: &Plan, survey: &Survey, results: &Results, fit_per_mbit: f64)
         sites.insert(site, figures);
     }
 
-    let mut total = Figures::counted(&under().collect(), plan);
+    let mut total = Figures::counted(&under().collect(), plan, is_complete);
     if plan.scope.is_measurable() && !survey.exposures.is_empty() {
         let all = survey.whole_exposure();
         let failing = Failure::BOTH.map(|failure| match plan.scope.weighting {

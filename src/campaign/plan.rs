@@ -8,12 +8,21 @@ use serde_json::Value;
 
 use super::{Comparison, Estimate, Outcome, Scope};
 use crate::batch::as_text;
-use crate::fault::{NO_FLAT_CODE, Site};
+use crate::fault::require_functional;
 use crate::linux::Launch;
 use crate::machine::{Error, FastForward, Job, Mode};
 use crate::scheme::Scheme;
-use crate::settings::Code;
+use crate::settings::Settings;
 use crate::text::quote;
+
+/// Those that have since changed. A plan lists only the settings that differ from its own reptfd's defaults.
+const DEFAULTS_OF_TIMING_MODEL_1: [(&str, &str); 5] = [
+    ("core.multiply_latency", "4"),
+    ("core.divide_latency", "20"),
+    ("fpu.latency", "4"),
+    ("fpu.divide_latency", "18"),
+    ("fpu.sqrt_latency", "30"),
+];
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Plan {
@@ -107,6 +116,20 @@ impl Guest {
         Ok(job)
     }
 
+    /// Words its settings as `stored` does, which is from timing model 1, wherever the two may mean the same.
+    pub(super) fn allow_for_old_defaults(&mut self, stored: &Guest) {
+        for (key, old_default) in DEFAULTS_OF_TIMING_MODEL_1 {
+            let new_default = Settings::default().get(key).ok();
+            match (self.settings.get(key), stored.settings.get(key)) {
+                (Some(given), None) if given == old_default => _ = self.settings.remove(key),
+                (None, Some(kept)) if Some(kept) == new_default.as_ref() => {
+                    self.settings.insert(key.to_owned(), kept.clone());
+                }
+                _ => {}
+            }
+        }
+    }
+
     /// The program and its arguments, for a shell.
     pub fn command_line(&self) -> String {
         let words = [&self.program].into_iter().chain(self.arguments.iter().skip(1));
@@ -117,10 +140,18 @@ impl Guest {
     pub fn options(&self) -> String {
         let mut options = format!("--cores {} --seed {}", self.cores, self.seed);
         let mut add = |option: &str, value: &str| options += &format!(" {option} {}", quote(value));
-        self.settings.iter().for_each(|(key, value)| add("--set", &format!("{key}={value}")));
-        self.environment.iter().for_each(|variable| add("-E", variable));
-        self.sysroot.iter().for_each(|sysroot| add("-L", sysroot));
-        self.arguments.first().filter(|name| **name != self.program).inspect(|name| add("-0", name));
+        for (key, value) in &self.settings {
+            add("--set", &format!("{key}={value}"));
+        }
+        for variable in &self.environment {
+            add("-E", variable);
+        }
+        if let Some(sysroot) = &self.sysroot {
+            add("-L", sysroot);
+        }
+        if let Some(name) = self.arguments.first().filter(|name| **name != self.program) {
+            add("-0", name);
+        }
         if self.stack_size != Job::new("").launch.stack_size {
             add("-s", &self.stack_size.to_string());
         }
@@ -139,7 +170,8 @@ impl Plan {
     /// Far more than any confidence interval needs.
     pub const TRIAL_LIMIT: u64 = 10_000_000;
     pub const USUAL_HANG_AFTER: u64 = 3;
-    const USUAL_AUDIT: f64 = 0.05;
+    pub const USUAL_CONFIDENCE: f64 = 0.95;
+    pub const USUAL_AUDIT: f64 = 0.05;
     pub const USUAL_FIT_PER_MBIT: f64 = 1000.0;
     /// Unless it is set. There may be as many wild guests as the host has cores.
     pub const MEMORY_LIMIT: u64 = 1 << 30;
@@ -153,7 +185,7 @@ impl Plan {
             scope,
             comparison: Comparison::default(),
             hang_after: Plan::USUAL_HANG_AFTER,
-            confidence: 0.95,
+            confidence: Plan::USUAL_CONFIDENCE,
             audit: Plan::USUAL_AUDIT,
             fit_per_mbit: Plan::USUAL_FIT_PER_MBIT,
         }
@@ -172,22 +204,23 @@ impl Plan {
             return Err(Error::new(format!(
                 "--exhaustive studies a program alone, not under {scheme}; use --schemes none"
             )));
-        } else if self.guest.mode == Mode::Functional
-            && self.scope.sites.contains(&Site::Dram)
-            && self.guest.job(Scheme::None)?.settings.ecc_dram != Code::None
-        {
-            return Err(Error::new(NO_FLAT_CODE));
         } else if self.schemes.is_empty() || self.scope.sites.is_empty() || !self.is_sound() {
             return Err(Error::new("a campaign needs a scheme, a site, and 1 to 10,000,000 trials"));
+        } else if self.guest.mode == Mode::Functional {
+            let settings = self.guest.job(Scheme::None)?.settings;
+            for &site in &self.scope.sites {
+                require_functional(site, &settings)?;
+            }
         }
         Ok(self)
     }
 
-    /// With no interval if every fault was tried.
-    pub fn share(&self, count: u64, total: u64) -> Option<Estimate> {
+    /// With no interval if every fault was tried. Part of an exhaustive campaign is no sample, and bounds nothing.
+    pub fn share(&self, count: u64, total: u64, is_complete: bool) -> Option<Estimate> {
         let value = count as f64 / total as f64;
         match self.scope.exhaustive {
-            Some(_) if total != 0 => Some(Estimate { value, low: value, high: value }),
+            Some(_) if total != 0 && is_complete => Some(Estimate { value, low: value, high: value }),
+            Some(_) if total != 0 => Some(Estimate { value, ..Estimate::UNKNOWN }),
             _ => Estimate::of(count, total, self.confidence),
         }
     }

@@ -115,7 +115,7 @@ impl Scope {
     }
 
     pub(super) fn check(&self) -> Result<(), Error> {
-        Err(Error::new(if self.duration.is_some() && !self.model.is_stuck() {
+        let problem = if self.duration.is_some() && !self.model.is_stuck() {
             "--duration is for bits that are stuck; add --model stuck-0 or --model stuck-1"
         } else if self.burst.is_some() && self.model == FaultModel::Skip {
             "--model skip strikes no bits; leave out --burst"
@@ -129,7 +129,8 @@ impl Scope {
             "a burst can have 1 to 2,048 bits"
         } else {
             return Ok(());
-        }))
+        };
+        Err(Error::new(problem))
     }
 
     /// A fault of its kind, which has yet to be aimed.

@@ -11,8 +11,8 @@
 //!
 //! Those on the line skip a stretch, and those below it end the trial there.
 //!
-//! The first five rest on determinism alone: the trial is exactly the golden run, but for a fault
-//! that is yet to land or a flip that nothing uses.
+//! `snapshot`, `dormancy`, `never-lands`, `unused` and `overwritten` rest on determinism alone: the trial is
+//! exactly the golden run, but for a fault that is yet to land or a flip that nothing uses.
 //!
 //! `clean`, `rejoined` and `rollback` end it in a state that a fault-free run could be in, but with other
 //! timing. They assume that timing does not change the guest's result. The survey tests that, and where it or
@@ -81,18 +81,17 @@ impl Shortcut {
 
 impl fmt::Display for Shortcut {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names = [
-            "snapshot",
-            "dormancy",
-            "never-lands",
-            "unused",
-            "rollback",
-            "clean",
-            "rejoined",
-            "overwritten",
-            "untimed",
-        ];
-        f.pad(names[*self as usize])
+        f.pad(match self {
+            Shortcut::Snapshot => "snapshot",
+            Shortcut::Dormancy => "dormancy",
+            Shortcut::NeverLands => "never-lands",
+            Shortcut::Unused => "unused",
+            Shortcut::Rollback => "rollback",
+            Shortcut::Clean => "clean",
+            Shortcut::Rejoined => "rejoined",
+            Shortcut::Overwritten => "overwritten",
+            Shortcut::Untimed => "untimed",
+        })
     }
 }
 

@@ -5,10 +5,21 @@ use statrs::distribution::{Beta, ContinuousCDF, Normal};
 
 use super::{Failure, Outcome, Trial};
 
-/// The trials that bound a proportion to within `margin`, even if it is a half.
+/// The trials that bound a proportion to within about `margin`, even if it is a half. The exact interval is a
+/// little wider than this textbook rule says.
 pub fn trials_for_margin(margin: f64, confidence: f64) -> u64 {
     let z = Normal::standard().inverse_cdf(0.5 + confidence / 2.0);
     ((z / margin).powi(2) / 4.0).ceil().max(1.0) as u64
+}
+
+/// By bisection, since `Beta::inverse_cdf` never returns for a few hits among millions.
+fn quantile(beta: &Beta, probability: f64) -> f64 {
+    let (mut low, mut high) = (0.0, 1.0);
+    for _ in 0..64 {
+        let middle = f64::midpoint(low, high);
+        (low, high) = if beta.cdf(middle) < probability { (middle, high) } else { (low, middle) };
+    }
+    high
 }
 
 /// A figure, with the bounds of its confidence interval.
@@ -30,12 +41,12 @@ impl Estimate {
     /// count, since a rule that depends on the count would not keep the confidence.
     pub(crate) fn of(count: u64, total: u64, confidence: f64) -> Option<Estimate> {
         let (hits, misses, tail) = (count as f64, (total - count) as f64, (1.0 - confidence) / 2.0);
-        let quantile = |a, b, p| Beta::new(a, b).ok().map(|beta| beta.inverse_cdf(p));
+        let bound = |a, b, p| Beta::new(a, b).ok().map(|beta| quantile(&beta, p));
         let (low, high) = match count {
             _ if total == 0 => return None,
             0 => (0.0, 1.0 - tail.powf(1.0 / misses)),
             _ if count == total => (tail.powf(1.0 / hits), 1.0),
-            _ => (quantile(hits, misses + 1.0, tail)?, quantile(hits + 1.0, misses, 1.0 - tail)?),
+            _ => (bound(hits, misses + 1.0, tail)?, bound(hits + 1.0, misses, 1.0 - tail)?),
         };
         Some(Estimate { value: hits / total as f64, low, high })
     }
@@ -104,7 +115,9 @@ impl Tally {
 impl<'a> FromIterator<&'a Trial> for Tally {
     fn from_iter<T: IntoIterator<Item = &'a Trial>>(trials: T) -> Tally {
         let mut tally = Tally::default();
-        trials.into_iter().for_each(|trial| tally.add(trial));
+        for trial in trials {
+            tally.add(trial);
+        }
         tally
     }
 }
@@ -131,6 +144,9 @@ mod tests {
         assert_eq!(bounds(2_000_000, 4_000_000).unwrap(), "0.4995 0.5005");
         assert_eq!(bounds(0, 1000).unwrap(), "0.0000 0.0037");
         assert_eq!(bounds(0, 0), None);
+        // Poisson's limits for one event are 0.0253 and 5.572.
+        let rare = Estimate::of(1, 10_000_000, 0.95).unwrap().times(1e7);
+        assert_eq!(format!("{:.4} {:.3}", rare.low, rare.high), "0.0253 5.572");
     }
 
     #[test]

@@ -52,10 +52,16 @@ impl Outcome {
 
 impl fmt::Display for Outcome {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(
-            ["masked", "recovered", "unrecovered", "sdc", "crash", "hang", "corrected", "detected"]
-                [*self as usize],
-        )
+        f.pad(match self {
+            Outcome::Masked => "masked",
+            Outcome::Recovered => "recovered",
+            Outcome::Unrecovered => "unrecovered",
+            Outcome::Sdc => "sdc",
+            Outcome::Crash => "crash",
+            Outcome::Hang => "hang",
+            Outcome::Corrected => "corrected",
+            Outcome::Detected => "detected",
+        })
     }
 }
 
@@ -120,6 +126,12 @@ impl Trial {
     /// The shortcut that inferred the outcome, if one did.
     pub(crate) fn ended_by(&self) -> Option<Shortcut> {
         self.shortcuts().last().copied().filter(|shortcut| shortcut.ends_a_trial())
+    }
+
+    /// Whether reptfd, and not the guest, could not go on. The detail of such a trial starts with our name.
+    pub(crate) fn is_our_failure(&self) -> bool {
+        self.outcome == Outcome::Crash
+            && self.detail.as_ref().is_some_and(|detail| detail.starts_with("reptfd "))
     }
 
     pub(crate) fn is_audited(&self) -> bool {

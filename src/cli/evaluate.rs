@@ -1,5 +1,6 @@
 //! `reptfd evaluate`.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -22,11 +23,11 @@ Examples:
   reptfd evaluate suites/guests.toml --dir bin --out spans --sweep span=128,256,512,1024,2048
   reptfd evaluate suites/guests.toml --dir bin --out bloom --sweep orders.filter=cam,bloom
   reptfd evaluate suites/guests.toml --dir bin --out models --sweep core.model=interval,pipeline
-  reptfd evaluate suites/guests.toml --dir bin --out rivals --schemes pair,reunion,dcc,tdb,replay --slurm
+  reptfd evaluate suites/guests.toml --dir bin --out rivals --schemes dcc,replay --slurm
 
-The quantum is lower than that of `reptfd run`, unless you set it. Runs that --out already has are not
-made again, so the same command resumes, and one with more seeds or sweeps adds to it. A sweep of
-core.model also charts the interval model's error.";
+The quantum is lower than that of `reptfd run`, unless you set it. \
+Runs that --out already has are not made again, so the same command resumes, and one with more seeds or sweeps \
+adds to it. A sweep of core.model also charts the interval model's error.";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES, args_override_self = true)]
@@ -46,7 +47,7 @@ pub struct Arguments {
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     programs: Vec<String>,
     /// How many seeds, counting from --seed
-    #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, value_name = "N", default_value_t = 3, value_parser = seed_count)]
     seeds: u16,
     /// Also run at each of these values of a setting, or of cores; each sweep starts from the base
     #[arg(long, value_name = "KEY=A,B,...")]
@@ -72,6 +73,11 @@ pub struct Arguments {
     submitted_in: Option<PathBuf>,
     #[command(flatten)]
     batch: BatchOptions,
+}
+
+fn seed_count(text: &str) -> Result<u16, &'static str> {
+    let count = text.parse().ok().filter(|&count| count != 0);
+    count.ok_or("it must be a count from 1 to 65535, such as 3; --seed names the first")
 }
 
 pub fn main(arguments: &Arguments, given: &ArgMatches) -> Result<u8, Error> {
@@ -111,7 +117,18 @@ pub fn main(arguments: &Arguments, given: &ArgMatches) -> Result<u8, Error> {
     evaluate::check_programs(&tasks)?;
 
     let shard = arguments.batch.shard.unwrap_or(Shard::WHOLE);
+    let earlier = Folder::open(&arguments.out).ok();
+    if let Some(closed) = earlier.as_ref().filter(|folder| folder.plan().why_closed().is_some()) {
+        let results = closed.results()?;
+        if tasks.iter().all(|task| results.has(&task.id)) {
+            log::warn!("every run was done before, under timing model {}", closed.plan().timing_model);
+            return report::write_evaluation(closed, arguments.quiet);
+        }
+    }
     let (folder, journal) = Folder::prepare(&arguments.out, plan, shard)?;
+    if let Some(earlier) = earlier.filter(|earlier| earlier.plan() != folder.plan()) {
+        report::withdraw_evaluation(&earlier)?;
+    }
     let results = folder.results()?;
     let lacking: Vec<bool> = tasks.iter().map(|task| !results.has(&task.id)).collect();
     if arguments.batch.slurm && lacking.contains(&true) {
@@ -155,7 +172,13 @@ fn submit(arguments: &Arguments, folder: &Folder, lacking: &[bool]) -> Result<u8
     let lacks_some =
         |&index: &u64| Shard { index, count }.numbers(lacking.len() as u64).any(|run| lacking[run as usize]);
     let indices: Vec<u64> = (0..count).filter(lacks_some).collect();
-    let words = std::env::args_os().skip(1).chain(["--submitted-in".into(), directory.clone().into()]);
-    let words = words.map(as_text).collect::<Result<_, _>>()?;
+    let mut words: Vec<OsString> = std::env::args_os().skip(1).collect();
+    if let Some(dashes) = words.iter().position(|word| word == "--") {
+        // Options are to follow. Only the suite can come after the dashes, and its full path needs none.
+        let suite = words.split_off(dashes).into_iter().skip(1);
+        words.extend(suite.map(|path| directory.join(path).into()));
+    }
+    words.extend(["--submitted-in".into(), directory.clone().into()]);
+    let words = words.into_iter().map(as_text).collect::<Result<_, _>>()?;
     arguments.batch.submit(&directory.join(&arguments.out), words, &indices, count).map(|()| 0)
 }

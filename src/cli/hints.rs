@@ -21,8 +21,10 @@ pub fn for_failed(arguments: &[OsString], cli: &clap::Command) -> Option<String>
     } else if begins_with(Path::new(first), RECORDING_SIGNATURE) {
         Some(format!("that is a recording; try: reptfd replay {}", quote(first)))
     } else {
+        let is_option = first.starts_with('-') && arguments.len() > 2;
         let is_close = (1..=command.len().div_ceil(4)).contains(&strsim::damerau_levenshtein(first, command));
-        (is_close && !Path::new(first).exists()).then(|| format!("did you mean `reptfd {command}`?"))
+        (is_close && !is_option && !Path::new(first).exists())
+            .then(|| format!("did you mean `reptfd {command}`?"))
     }
 }
 

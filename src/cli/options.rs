@@ -99,7 +99,7 @@ pub struct MachineOptions {
     /// The guest's argv[0]
     #[arg(short = '0', value_name = "NAME", allow_hyphen_values = true, help_heading = QEMU)]
     argv0: Option<OsString>,
-    /// The size of the first thread's stack [default: the host's `ulimit -s`]
+    /// The size of the first thread's stack [default: 8MB if the guest is isolated, else the host's `ulimit -s`]
     #[arg(short = 's', value_name = "SIZE", value_parser = size, help_heading = QEMU)]
     stack_size: Option<u64>,
     /// Accepted for qemu-user's sake: the processor is always a Loongson-3 with every extension

@@ -127,10 +127,28 @@ impl Options {
         });
     }
 
-    /// Returns the names of the variables that are set.
-    fn add_variables(&mut self) -> Result<Vec<&'static str>, Error> {
+    fn has(&self, start: &str) -> bool {
+        self.0.iter().any(|given| match given {
+            Given::Rewritten(ours, _) => *ours == start,
+            Given::Verbatim(word) => word == start,
+        })
+    }
+
+    /// Returns the names of the variables that are set. `typed` are the options of the command line alone.
+    fn add_variables(&mut self, typed: &Options) -> Result<Vec<&'static str>, Error> {
+        let is_asked = |name| {
+            let option = QEMU_OPTIONS.iter().find(|option| option.name == name);
+            option.is_some_and(|option| match option.fate {
+                Fate::Flag(ours) | Fate::Values(ours) => {
+                    typed.has(ours) || std::env::var_os(option.variable).is_some()
+                }
+                _ => false,
+            })
+        };
+        // A log's name alone empties no file.
+        let has_log = ["d", "strace", "plugin"].into_iter().any(is_asked);
         let mut names = Vec::new();
-        for option in &QEMU_OPTIONS {
+        for option in QEMU_OPTIONS.iter().filter(|option| option.name != "D" || has_log) {
             let value = match (std::env::var_os(option.variable), option.fate) {
                 (Some(_), Fate::Flag(_)) => OsString::new(),
                 (Some(value), _) if !value.is_empty() => value,
@@ -167,10 +185,39 @@ pub fn normalise(typed: &[OsString], cli: &clap::Command) -> Result<Request, Err
         (_, None, Some(run)) => (run, &typed[1..]),
     };
     let is_run = command.get_name() == "run";
+    let mut alone = Options::default();
+    if let Parsed::Print(text) = parse_options(&mut alone, rest, command, cli)? {
+        return Ok(Request::Print(text));
+    }
+    // An isolated run repeats a campaign's trial, which these variables do not reach.
+    let reads_variables = is_run && !alone.has("--isolated");
     let mut options = Options::default();
-    let variables = if is_run { options.add_variables()? } else { Vec::new() };
+    let variables = if reads_variables { options.add_variables(&alone)? } else { Vec::new() };
+    Ok(match parse_options(&mut options, rest, command, cli)? {
+        Parsed::Print(text) => Request::Print(text),
+        Parsed::Rest(rest) => {
+            let start = [ours.clone(), command.get_name().into()];
+            let arguments = start.into_iter().chain(options.words()).chain(rest).collect();
+            Request::Parse(CommandLine { arguments, variables })
+        }
+    })
+}
 
-    let mut rest = rest.iter().cloned().peekable();
+enum Parsed {
+    /// The words after the options.
+    Rest(Vec<OsString>),
+    Print(String),
+}
+
+/// Adds the options that `words` begin with.
+fn parse_options(
+    options: &mut Options,
+    words: &[OsString],
+    command: &clap::Command,
+    cli: &clap::Command,
+) -> Result<Parsed, Error> {
+    let is_run = command.get_name() == "run";
+    let mut rest = words.iter().cloned().peekable();
     while let Some(word) = rest.next_if(|word| word != "--" && (!is_run || word.as_bytes().starts_with(b"-")))
     {
         let Some(dashed) = word.to_str().and_then(|word| word.strip_prefix('-')) else {
@@ -194,11 +241,11 @@ pub fn normalise(typed: &[OsString], cli: &clap::Command) -> Result<Request, Err
                     })?,
                 };
                 if name == "cpu" && (value == "help" || value == "?") {
-                    return Ok(Request::Print(CPU_MODELS.map(|model| format!("{model}\n")).concat()));
+                    return Ok(Parsed::Print(CPU_MODELS.map(|model| format!("{model}\n")).concat()));
                 }
                 options.add(option, &spelling, value)?;
             }
-            None if is_run && name == "version" => return Ok(Request::Print(cli.render_version())),
+            None if is_run && name == "version" => return Ok(Parsed::Print(cli.render_version())),
             None => {
                 let is_long = name == "help" || own.is_some_and(|option| option.get_long() == Some(name));
                 let takes_next = attached.is_none() && own.is_some_and(|own| own.get_action().takes_values());
@@ -207,9 +254,5 @@ pub fn normalise(typed: &[OsString], cli: &clap::Command) -> Result<Request, Err
             }
         }
     }
-    let start = [ours.clone(), command.get_name().into()];
-    Ok(Request::Parse(CommandLine {
-        arguments: start.into_iter().chain(options.words()).chain(rest).collect(),
-        variables,
-    }))
+    Ok(Parsed::Rest(rest.collect()))
 }

@@ -101,11 +101,8 @@ pub fn write_evaluation(folder: &evaluate::Folder, quiet: bool) -> Result<u8, Er
     let report = report::evaluation::Report { plan: folder.plan(), results: &folder.results()? };
     let sheet = folder.publish("results.csv", &report.results_csv())?;
     folder.publish("cores.csv", &report.cores_csv())?;
-    if let Some(intervals) = report.intervals_csv() {
-        folder.publish("intervals.csv", &intervals)?;
-    }
-    for (name, svg) in report.chart_files() {
-        folder.publish(&format!("charts/{name}"), svg.as_bytes())?;
+    for (name, contents) in files_that_vary(&report) {
+        folder.publish(&name, &contents)?;
     }
     let page = folder.publish("report.html", report.html().as_bytes())?;
     if !quiet {
@@ -120,6 +117,22 @@ pub fn write_evaluation(folder: &evaluate::Folder, quiet: bool) -> Result<u8, Er
         log::warn!("{warning}");
     }
     Ok(conclude(report.missing()))
+}
+
+/// Removes what was written for an `earlier` plan, and the next report might not replace.
+pub fn withdraw_evaluation(earlier: &evaluate::Folder) -> Result<(), Error> {
+    let report = report::evaluation::Report { plan: earlier.plan(), results: &earlier.results()? };
+    for (name, _) in files_that_vary(&report) {
+        earlier.withdraw(&name);
+    }
+    Ok(())
+}
+
+/// Those that one plan has and another lacks, with their contents.
+fn files_that_vary(report: &report::evaluation::Report<'_>) -> Vec<(String, Vec<u8>)> {
+    let intervals = report.intervals_csv().map(|sheet| ("intervals.csv".to_owned(), sheet));
+    let charts = report.chart_files().map(|(name, svg)| (format!("charts/{name}"), svg.into_bytes()));
+    charts.chain(intervals).collect()
 }
 
 /// Says what a report lacks, if anything, and returns the exit status.

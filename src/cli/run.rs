@@ -29,10 +29,10 @@ pub struct Arguments {
     /// How much of the machine is simulated
     #[arg(long, value_enum, default_value_t)]
     mode: Mode,
-    /// What protects a protected run
-    #[arg(long, value_enum, default_value_t)]
-    scheme: Scheme,
-    /// Inject a fault: site=S,cycle=N[,group=,core=,reg=,addr=,function=,hit=,step=,bit=,burst=,
+    /// What protects a protected run [default: replay]
+    #[arg(long, value_enum)]
+    scheme: Option<Scheme>,
+    /// Inject a fault: site=S,cycle=N[,group=,core=,process=,reg=,addr=,function=,hit=,step=,bit=,burst=,
     /// model=,duration=,value=,message=,log=,draw=]; repeatable
     #[arg(long, value_name = "FAULT")]
     inject: Vec<Faults>,
@@ -88,6 +88,10 @@ fn release(text: &str) -> Result<String, &'static str> {
 
 pub fn main(arguments: Arguments) -> Result<u8, Error> {
     let Arguments { mode, scheme, max_instructions, timeout, .. } = arguments;
+    if let Some(scheme) = scheme.filter(|scheme| scheme.protects() && mode != Mode::Protected) {
+        log::warn!("--scheme {scheme} needs --mode protected, so this run is unprotected");
+    }
+    let scheme = scheme.unwrap_or_default();
     let faults: Vec<Fault> = arguments.inject.into_iter().flat_map(|Faults(faults)| faults).collect();
     let job = match arguments.isolated {
         true => arguments.machine.job_in(&arguments.command, Settings::default(), Vec::new())?,
@@ -156,7 +160,7 @@ pub fn main(arguments: Arguments) -> Result<u8, Error> {
     let is_missed =
         if measured.is_some() { statistics.region.is_none() } else { statistics.fast_forward.is_none() };
     if let Some(region) = region.filter(|_| is_missed) {
-        log::warn!("the guest never entered the region \"{region}\"");
+        log::warn!("the guest never entered the region \"{region}\", or it is too short to measure");
     }
     if let (Ok(Ending::Stopped(Limit::Interrupt)), Some(status)) = (&ending, interrupt.exit_status()) {
         statistics.exit_code = status;
@@ -232,9 +236,14 @@ fn run(
 }
 
 /// What an isolated guest has put out. Its files are gone, so a digest stands for each.
-fn show_captured(Captured { stdout, stderr, files, .. }: Captured, quiet: bool) -> Result<(), Error> {
+fn show_captured(Captured { stdout, stderr, files, overflowed }: Captured, quiet: bool) -> Result<(), Error> {
     write_out(&mut std::io::stdout(), &stdout)?;
     write_out(&mut std::io::stderr(), &stderr)?;
+    if overflowed {
+        log::warn!(
+            "the guest wrote more than an isolated run keeps, and the rest was dropped; run it without --isolated"
+        );
+    }
     for (path, contents) in files.iter().filter(|_| !quiet) {
         say(match contents {
             Some(bytes) => {

@@ -58,8 +58,9 @@ pub fn progress(enabled: bool) -> impl FnMut(u64, Cycle) -> Option<String> {
 
 pub fn figures(statistics: &Statistics) -> String {
     let Statistics { ending, exit_code, instructions, host_seconds, .. } = statistics;
-    // A replay that diverged has not come to the guest's status.
-    let status = if ending == "diverged" { String::new() } else { format!(", status {exit_code}") };
+    // Such a replay has not come to the guest's status.
+    let is_cut_short = ending == "diverged" || ending == "unfinished";
+    let status = if is_cut_short { String::new() } else { format!(", status {exit_code}") };
     let mut text = format!("{ending}{status}: {} instructions", grouped(*instructions));
     let in_detail = statistics.fast_forward.as_ref().map(|detailed| detailed.instructions);
     if let Some(count) = in_detail {

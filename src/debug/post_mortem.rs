@@ -32,7 +32,7 @@ pub fn describe_ending(ending: &Ending, machine: &mut Machine) -> Option<String>
         }
         Ending::Stopped(Limit::Instructions) => "stopped at the limit set by --max-instructions".to_owned(),
         Ending::Stopped(Limit::Cycles) => {
-            "stopped at the limit set by --max-cycles, or at the end of the clock".to_owned()
+            "stopped at the limit set by --max-cycles, which is at most 2^58".to_owned()
         }
         Ending::Stopped(Limit::Memory) => {
             "stopped: the guest has touched more memory than limit.memory; raise it with --set".to_owned()

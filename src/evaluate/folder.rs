@@ -119,6 +119,11 @@ impl Folder {
         Ok(Results(runs.into_iter().map(|run| (run.id.clone(), run)).collect()))
     }
 
+    /// Removes a file that `publish` has written, if it is there.
+    pub fn withdraw(&self, name: &str) {
+        _ = fs::remove_file(self.path.join(name));
+    }
+
     /// Writes a file beside the results, and returns its path.
     pub fn publish(&self, name: &str, contents: &[u8]) -> Result<PathBuf, Error> {
         let path = self.path.join(name);

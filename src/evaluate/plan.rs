@@ -43,6 +43,9 @@ const PROTECTION_KEYS: [&str; 14] = [
     "noc.protection",
 ];
 
+/// Part of what a run is named by. It never changes, since the timing model says which runs belong together.
+const NAMING_VERSION: &str = "0.1.0";
+
 /// The sweep that `--schemes` makes.
 pub const SCHEME_KEY: &str = "scheme";
 
@@ -79,7 +82,7 @@ pub struct Design<'a> {
 }
 
 /// What a report needs to know of an evaluation.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
     #[serde(default = "first_timing_model")]
     pub timing_model: u64,
@@ -114,7 +117,7 @@ impl Plan {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Listed {
     pub name: String,
     pub command: String,
@@ -122,7 +125,7 @@ pub struct Listed {
 }
 
 /// One machine.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Point {
     /// The key that is swept and its value here; empty for the base.
     pub sweep: String,
@@ -137,7 +140,7 @@ pub struct Point {
 }
 
 /// One program under one seed, with the names of its two runs.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Trial {
     pub program: String,
     pub seed: u64,
@@ -314,16 +317,20 @@ impl Guest<'_> {
         launch.arguments.extend(self.command.iter().skip(launch.arguments.len()).map(OsString::from));
         let lossy =
             |words: &[OsString]| words.iter().map(|word| word.display().to_string()).collect::<Vec<_>>();
-        let decided_by = serde_json::json!([
-            env!("CARGO_PKG_VERSION"),
+        let mut decided_by = serde_json::json!([
+            NAMING_VERSION,
             [self.program.folder, self.program.region.to_string()],
             [lossy(&launch.arguments), lossy(&launch.environment)],
             launch.sysroot.as_ref().map(|path| path.to_string_lossy()),
             [self.digests[0], self.digests[1], launch.stack_size, job.cores as u64, job.seed],
             job.mode,
             settings,
-            [job.fast_forward.as_ref().map(|request| request.warm_up), job.stats_every],
         ]);
+        // A run that format 1 could have made keeps its name, so that a finished folder is known to be finished.
+        let newer = [job.fast_forward.as_ref().map(|request| request.warm_up), job.stats_every];
+        if newer != [None; 2] {
+            decided_by = serde_json::json!([decided_by, newer]);
+        }
         job.settings.count_all_orders = job.mode == Mode::Protected;
         Task {
             id: format!("{:016x}", xxh3_64(decided_by.to_string().as_bytes())),

@@ -10,6 +10,7 @@ use crate::batch::{Monitor, workers};
 use crate::linux::Host;
 use crate::machine::{Ending, Error, Machine, Meter, Mode};
 use crate::settings::TIMING_MODEL;
+use crate::text::quote;
 
 /// Loads each program, so that a wrong one is refused before the others have taken their time.
 pub fn check_programs(tasks: &[Task]) -> Result<(), Error> {
@@ -81,7 +82,8 @@ impl Task {
         let output = String::from_utf8_lossy(&output);
         let last = output.lines().rfind(|line| !line.trim().is_empty());
         Err(Error::new(format!(
-            "{} {problem} ({}, {} cores, seed {}){}; try it with `reptfd run`, or choose others with --programs",
+            "{} {problem} ({}, {} cores, seed {}){}; `reptfd run --isolated --region {} --set quantum={}` with your \
+             options shows why. To go on, choose another --seed or other --programs",
             self.program,
             if self.job.mode == Mode::Timed {
                 "timed".to_owned()
@@ -91,6 +93,8 @@ impl Task {
             self.job.cores,
             self.job.seed,
             last.map(|line| format!(", after saying {:?}", line.trim())).unwrap_or_default(),
+            quote(&self.region.to_string()),
+            self.job.settings.quantum,
         )))
     }
 }

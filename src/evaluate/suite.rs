@@ -53,12 +53,8 @@ impl Suite {
         // A newer file may have keys that this reptfd lacks, so its version is what to speak of.
         if let Some(version) = table.get("version") {
             let written = text[version.span()].trim_matches(['"', '\'']);
-            let problem = match text::number(written) {
-                Some(1..=VERSION) => None,
-                Some(2..) => Some(text::newer_format("this suite is", written, VERSION)),
-                _ => Some(format!("{written} is not a version; write version = {VERSION}")),
-            };
-            problem.map_or(Ok(()), |problem| Err((version.span().start, problem)))?;
+            text::require_version("this suite is", written, VERSION)
+                .map_err(|problem| (version.span().start, problem))?;
         }
         require_known(table, &SUITE_KEYS)?;
 

@@ -15,11 +15,21 @@ use crate::settings::{Code, Settings};
 use crate::symbols::Symbols;
 use crate::units::{CoreId, Cycle, Group, SpaceId, VirtAddr};
 
-/// From 23 round to 17.
+/// Bits 0 to 17 and 23 to 31.
 const FCSR_BITS: u64 = 27;
 
-pub const NO_FLAT_CODE: &str =
-    "functional mode has no code on memory; to strike dram under ecc.dram, use --mode timed";
+/// Refuses a site that functional mode cannot strike under these settings.
+pub fn require_functional(site: Site, settings: &Settings) -> Result<(), FaultError> {
+    if !site.is_functional() {
+        return Err(FaultError(format!("functional mode has no site {site}; use --mode timed")));
+    } else if site == Site::Dram && settings.ecc_dram != Code::None {
+        return Err(FaultError(
+            "functional mode has no code on memory; to strike dram under ecc.dram, use --mode timed"
+                .to_owned(),
+        ));
+    }
+    Ok(())
+}
 
 /// A fault whose group and symbols are settled.
 #[derive(Clone)]
@@ -101,7 +111,7 @@ impl Armed {
         let mut random = Random::new(seed, &fault.to_string());
         let group = choose_group(fault, scheme, &mut random)?;
         let mut find = |name: &str| {
-            let remedy = "check it with nm, or give addr= as a number";
+            let remedy = "check it with nm, or aim at an address, as in addr=0x120000a40";
             symbol(name).ok_or_else(|| FaultError(format!("the program has no symbol \"{name}\"; {remedy}")))
         };
         let (address, variable_size) = match &fault.address {
@@ -143,10 +153,8 @@ impl Armed {
         let Fault { site, core, bit, model, .. } = self.fault;
         if let Some(core) = core.filter(|core| core.index() >= cores) {
             return Err(FaultError(format!("there is no core {core}: a group has cores 0 to {}", cores - 1)));
-        } else if chip.is_none() && !site.is_functional() {
-            return Err(FaultError(format!("functional mode has no site {site}; use --mode timed")));
-        } else if chip.is_none() && site == Site::Dram && settings.ecc_dram != Code::None {
-            return Err(FaultError(NO_FLAT_CODE.to_owned()));
+        } else if chip.is_none() {
+            require_functional(site, settings)?;
         }
         let layout = match (site, site.mechanism(), chip) {
             (_, Mechanism::Stored(store), Some(chip)) => Some(chip.layout(store, Group::Checked)),

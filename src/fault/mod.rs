@@ -14,7 +14,7 @@ mod unread;
 
 use std::fmt;
 
-pub use armed::{Armed, NO_FLAT_CODE};
+pub use armed::{Armed, require_functional};
 pub use in_cores::Register;
 pub use injector::{Injector, Landing};
 pub use model::FaultModel;

@@ -192,7 +192,7 @@ impl FromStr for Fault {
     type Err = FaultError;
 
     fn from_str(text: &str) -> Result<Fault, FaultError> {
-        let example = "a fault looks like site=gpr,cycle=100000,reg=s0,bit=3";
+        let example = "a fault looks like site=gpr,cycle=100000,reg=s0,bit=3 or site=pc,function=main,hit=1";
         let mut pairs: Vec<(&str, &str)> = Vec::new();
         for part in text.split(',').map(str::trim).filter(|part| !part.is_empty()) {
             let (key, value) = part

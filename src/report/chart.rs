@@ -202,8 +202,10 @@ impl Frame<'_> {
 }
 
 fn shortened(label: &str) -> String {
+    // XML has no way to write most control characters.
+    let label = label.replace(char::is_control, " ");
     match label.char_indices().nth(LABEL_LIMIT) {
         Some((end, _)) => format!("{}…", &label[..end]),
-        None => label.to_owned(),
+        None => label,
     }
 }

@@ -332,8 +332,11 @@ impl Settings {
 fn entry(key: &str) -> Result<&'static Entry, SettingsError> {
     ENTRIES.iter().find(|entry| entry.key == key).ok_or_else(|| {
         let nearest = text::nearest(key, ENTRIES.iter().map(|entry| entry.key));
-        SettingsError(format!(
-            "there is no setting \"{key}\"; did you mean {nearest}? `reptfd config` lists them all"
-        ))
+        let remedy = match key {
+            "cores" | "seed" | "mode" | "scheme" => format!("use the option --{key}"),
+            "program" => "a file of programs is a suite, which is for `reptfd evaluate`".to_owned(),
+            _ => format!("did you mean {nearest}? `reptfd config` lists them all"),
+        };
+        SettingsError(format!("there is no setting \"{key}\"; {remedy}"))
     })
 }

@@ -20,7 +20,7 @@ impl Settings {
         );
         require!(
             quantum <= span,
-            "span ({span}) is shorter than quantum ({quantum}), but no slice may cross a sampling time; \
+            "span ({span}) is shorter than quantum ({quantum}), but no turn may cross a sampling time; \
              set quantum to {span} or less"
         );
         require!(

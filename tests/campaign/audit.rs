@@ -132,3 +132,15 @@ fn guests_that_wait_in_every_way_let_no_fault_escape() {
         }
     }
 }
+
+#[test]
+fn no_shortcuts_says_that_inferred_outcomes_stay() {
+    let lab = Lab::with("campaign/brief");
+    succeed(&mut lab.campaign("-n 10 --sites pc --out out -- ./guest"));
+    assert!(ended_by(&lab.rows("out"), "run") < 10);
+    assert_ends(
+        &finish(&mut lab.reptfd("campaign --no-shortcuts --out out")),
+        0,
+        &["inferred by shortcuts, and stay"],
+    );
+}

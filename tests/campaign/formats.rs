@@ -59,10 +59,29 @@ fn no_trial_is_added_to_a_folder_of_another_format_or_timing_model() {
         {
             assert_refused(&mut lab.reptfd(&format!("campaign {words}")), &advice);
         }
+        let finished_shard = finish(&mut lab.reptfd("campaign --out out --shard 0/2"));
+        assert!(!text(&finished_shard.stderr).contains("cannot add trials"));
         assert!(!lab.path("out/results/1-of-2.jsonl").exists());
         assert_ends(&finish(&mut lab.reptfd("report out")), 1, &advice);
         assert_eq!(lab.rows("out").len(), 6);
     }
+}
+
+#[test]
+fn a_finished_campaign_of_timing_model_1_is_known_by_the_defaults_that_it_had() {
+    let lab = Lab::with("campaign/few_steps");
+    let with = |settings: &str| {
+        lab.reptfd(&format!("campaign -n 2 --mode functional {settings} --out out -- ./guest"))
+    };
+    succeed(&mut with(""));
+    let mut manifest: Value =
+        serde_json::from_slice(&fs::read(lab.path("out/campaign.json")).unwrap()).unwrap();
+    manifest["timing_model"] = 1.into();
+    manifest["plan"]["settings"]["fpu.latency"] = "6".into();
+    fs::write(lab.path("out/campaign.json"), manifest.to_string()).unwrap();
+    // The first was not the default then, and the second was.
+    assert_ends(&finish(&mut with("--set fpu.latency=6 --set core.divide_latency=20")), 0, &["ran 0 trials"]);
+    assert_refused(&mut with("--set fpu.latency=6 --set core.divide_latency=21"), &["core.divide_latency"]);
 }
 
 #[test]

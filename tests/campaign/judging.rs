@@ -40,7 +40,7 @@ fn a_check_sees_outputs_and_files_as_data_and_its_figure_is_kept() {
     // It accepts a result that has the right first byte, and counts the bytes that are wrong.
     let body = r#"[ "$1" = 'a b;$(touch injected)' ] && [ "$(cat "$(dirname "$3")/status")" = 0 ] || exit 9
         right=$(dirname "$2")/files/result; found=$(dirname "$3")/files/result
-        echo a remark; cmp -l "$right" "$found" | wc -l
+        printf %1100000s; echo a remark; cmp -l "$right" "$found" | wc -l
         cmp -s -n 1 "$right" "$found""#;
     script(&lab, "my check", body);
     let mut campaign =

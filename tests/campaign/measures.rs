@@ -123,3 +123,27 @@ fn exhaustive_totals_are_the_same_with_and_without_classes() {
     let rows = lab.rows("skips");
     assert!(rows.len() == 8 && count(&rows, "none", "sdc") >= 4);
 }
+
+#[test]
+fn drawing_by_bits_in_a_brief_function_agrees_with_trying_every_fault() {
+    let lab = Lab::with("campaign/brief");
+    let plan = "campaign --function mix --mode functional --cores 1 --sites gpr,result --audit 0%";
+    succeed(&mut lab.reptfd(&format!("{plan} --exhaustive --out all -- ./guest")));
+    succeed(
+        &mut lab.reptfd(&format!("{plan} -n 600 --weighting bits --confidence 99% --out some -- ./guest")),
+    );
+    let sdc = |out| lab.summary(out)["schemes"]["none"]["sdc_bit_cycles"].clone();
+    assert_holds(&sdc("some"), bounds(&sdc("all"))[0]);
+}
+
+#[test]
+fn part_of_an_exhaustive_campaign_claims_nothing_of_the_rest() {
+    let lab = Lab::with("campaign/few_steps");
+    succeed(
+        &mut lab.reptfd(
+            "campaign --exhaustive --function mix --mode functional --shard 0/64 --out out -- ./guest",
+        ),
+    );
+    assert!(!text(&finish(&mut lab.reptfd("report out")).stdout).contains("Every fault was tried"));
+    assert_eq!(bounds(&lab.summary("out")["schemes"]["none"]["coverage"])[1..], [0.0, 1.0]);
+}

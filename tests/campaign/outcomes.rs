@@ -148,6 +148,12 @@ fn timing_noise_stops_the_campaign_until_the_advice_is_taken() {
 }
 
 #[test]
+fn noise_in_every_line_is_refused_with_no_endless_advice() {
+    let lab = Lab::with("campaign/noisy");
+    assert_refused(&mut lab.campaign("-n 6 --mode functional --out out -- ./guest"), &["Too much differs"]);
+}
+
+#[test]
 fn faults_keep_to_a_function_a_range_of_cycles_and_their_weights() {
     let lab = Lab::with("campaign/filter");
     succeed(
@@ -236,4 +242,15 @@ fn a_fast_forwarded_campaign_strikes_only_its_region_and_its_shortcuts_hold() {
         0,
         &[&recovered["hit"], "in detail", "rolled back"],
     );
+}
+
+#[test]
+fn a_fast_forwarded_region_leaves_out_the_sleep_after_it() {
+    let lab = Lab::with("evaluate/edges");
+    let plan =
+        "campaign -n 1 --schemes none,replay --sites gpr --fast-forward --region work --out out -- ./guest";
+    succeed(&mut lab.reptfd(plan));
+    for scheme in ["none", "replay"] {
+        assert!(lab.summary("out")["schemes"][scheme]["cycles"].as_u64().unwrap() < 200_000, "{scheme}");
+    }
 }

@@ -38,4 +38,10 @@ fn campaigns_side_by_side_say_how_they_were_unlike() {
     assert!(!text(&succeed(&mut lab.reptfd("report whole again")).stderr).contains("differ in"));
     let unlike = finish(&mut lab.reptfd("report whole part"));
     assert_ends(&unlike, 0, &["whole and part differ in --function, what counts as a right result"]);
+
+    for weighting in ["even", "bits"] {
+        let plan = format!("campaign -n 4 --mode functional --model stuck-1 --weighting {weighting}");
+        succeed(&mut lab.reptfd(&format!("{plan} --out {weighting} -- ./guest")));
+    }
+    assert_ends(&finish(&mut lab.reptfd("report even bits")), 0, &["differ in --weighting"]);
 }

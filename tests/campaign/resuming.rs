@@ -79,6 +79,10 @@ fn a_folder_of_another_campaign_is_refused_with_the_difference() {
     );
     let other_input = finish_with_input(&mut lab.campaign("-n 2 --out out -- ./guest a"), b"other");
     assert_ends(&other_input, 125, &["the standard input has changed"]);
+    assert_refused(
+        &mut lab.campaign("-n 2 --stdin /dev/null --out out -- ./guest a"),
+        &["the standard input has changed"],
+    );
 
     fs::remove_dir_all(lab.path("out/results")).unwrap();
     fs::write(lab.path("removed"), "").unwrap();

@@ -241,8 +241,8 @@ fn an_evaluation_goes_through_an_array_too() {
     fs::write(lab.path("it's a.toml"), "[[program]]\ncommand = \"./guest 2 6\"\n").unwrap();
     let evaluate = |options: &str| {
         let mut command = reptfd();
-        command.current_dir(lab.path("")).args(["evaluate", "it's a.toml", "--seeds=2", "--schemes=tdb"]);
-        finish(slurm.configure(command.args(options.split(' '))))
+        command.current_dir(lab.path("")).args(["evaluate", "--seeds=2", "--schemes=tdb"]);
+        finish(slurm.configure(command.args(options.split(' ')).args(["--", "it's a.toml"])))
     };
     assert_ends(&evaluate("--out local"), 0, &[]);
     assert_ends(&evaluate("--out shared --slurm --shards 3 --partition trials"), 0, &["shards 0-2 of 3"]);

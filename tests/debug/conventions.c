@@ -1,20 +1,16 @@
 // Prints what it is given and the order in which it is called, which must be the same under QEMU and reptfd.
 // It is built twice, with two NAMEs.
 // With `exits=on` it ends the process at `getpid`, and with `leaves=on` it goes there.
+#define SAY_PREFIX NAME ": "
+
 #include "../../examples/plugin_api.h"
+#include "say.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 int qemu_plugin_version = 0;
-
-#define SAY(...)                                                                                               \
-    do {                                                                                                       \
-        char line[1024];                                                                                       \
-        snprintf(line, sizeof line, NAME ": " __VA_ARGS__);                                                    \
-        qemu_plugin_outs(line);                                                                                \
-    } while (0)
 
 enum { GETPID = 5038 };
 

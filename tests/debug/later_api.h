@@ -2,19 +2,13 @@
 #pragma once
 
 #include "../../examples/plugin_api.h"
+#include "say.h"
 
 #include <assert.h>
 #include <stdio.h>
 #include <string.h>
 
 int qemu_plugin_version = PLUGIN_VERSION;
-
-#define SAY(...)                                                                                               \
-    do {                                                                                                       \
-        char line[1024];                                                                                       \
-        snprintf(line, sizeof line, __VA_ARGS__);                                                              \
-        qemu_plugin_outs(line);                                                                                \
-    } while (0)
 
 static inline bool is_in(const instruction *instruction, const char *function) {
     const char *symbol = qemu_plugin_insn_symbol(instruction);

@@ -117,6 +117,19 @@ fn variables_reach_their_options() {
 }
 
 #[test]
+fn variables_reach_no_isolated_run_and_empty_no_file_without_a_trace() {
+    let folder = scratch();
+    let output = |options| {
+        let mut command = functional(options);
+        command.envs([("QEMU_SET_ENV", "GREETING=hi"), ("QEMU_LOG_FILENAME", "log")]).current_dir(&folder);
+        text(&succeed(command.arg(guest(ECHO))).stdout)
+    };
+    std::fs::write(folder.path().join("log"), "kept").unwrap();
+    assert!(output("").contains("hi") && output("--isolated") != output("--isolated -E GREETING=hi"));
+    assert_eq!(std::fs::read_to_string(folder.path().join("log")).unwrap(), "kept");
+}
+
+#[test]
 fn registers_are_logged_in_qemus_layout() {
     let program = guest("debug/counted");
     let log = |options: &str| {

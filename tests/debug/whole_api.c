@@ -1,6 +1,7 @@
 // Calls every function of the API, and prints what must be the same under QEMU and reptfd.
 // It follows guest/debug/counted.c: through its first system calls, then, after a reset, up to the end.
 #include "../../examples/plugin_api.h"
+#include "say.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,13 +11,6 @@
 #define VERSION 1
 #endif
 int qemu_plugin_version = VERSION;
-
-#define SAY(...)                                                                                               \
-    do {                                                                                                       \
-        char line[1024];                                                                                       \
-        snprintf(line, sizeof line, __VA_ARGS__);                                                              \
-        qemu_plugin_outs(line);                                                                                \
-    } while (0)
 
 enum { SET_THREAD_AREA = 5242 };
 

@@ -107,3 +107,35 @@ fn a_newer_or_damaged_manifest_is_refused() {
         assert!(said.status == 125 && said.stderr.contains(message), "{}", said.stderr);
     }
 }
+
+#[test]
+fn repeating_a_finished_evaluation_of_format_1_reports_it() {
+    let (bench, _) = bench_with_stored(1);
+    fs::write(bench.path("suite.toml"), suite_of("./demo.elf")).unwrap();
+    fs::copy(Path::new(env!("CARGO_MANIFEST_DIR")).join("guest/demo/demo.elf"), bench.path("bin/demo.elf"))
+        .unwrap();
+    // The second of each pair is what format 1 named that run of this suite.
+    let names = [("fac370c6f4a5608d", "c6f7b1a9bcf49b73"), ("fea2b84ceaf48cc9", "5d862a799ee90100")];
+    let files = ["out/evaluation.json", "out/runs.jsonl"];
+    for (file, (stored, own)) in files.into_iter().flat_map(|file| names.map(|pair| (file, pair))) {
+        fs::write(bench.path(file), bench.read(file).replace(stored, own)).unwrap();
+    }
+    let before = files.map(|file| bench.read(file));
+    assert!(bench.evaluate("--seeds 1").stderr.contains("every run was done before, under timing model 1"));
+    assert!(bench.sheet("results.csv").iter().all(|row| row.is("timing_model", "1")));
+    assert_eq!((bench.attempt("--seeds 2").status, files.map(|file| bench.read(file))), (125, before));
+}
+
+#[test]
+fn a_new_plan_leaves_no_chart_of_the_old_one() {
+    let bench = Bench::new(&suite_of("./nbody 2 24"));
+    bench.evaluate("--seeds 1 --cores 2 --sweep span=128,256 --stats-every 10000");
+    fs::write(bench.path("out/charts/mine.svg"), "").unwrap();
+    let present = || {
+        ["intervals.csv", "charts/span-overhead.svg", "charts/overhead.svg", "charts/mine.svg"]
+            .map(|name| bench.path("out").join(name).exists())
+    };
+    assert_eq!(present(), [true; 4]);
+    bench.evaluate("--seeds 1 --cores 2");
+    assert_eq!(present(), [false, false, true, true]);
+}

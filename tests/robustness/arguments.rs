@@ -35,6 +35,11 @@ fn a_command_line_that_cannot_work_gets_what_was_probably_meant() {
     assert_ends(&finish(&mut command("campain -n 10")), 127, &["did you mean `reptfd campaign`"]);
     assert_ends(&finish(command("rnu").arg(demo())), 127, &["did you mean `reptfd run`"]);
     assert!(!text(&finish(&mut command("fft")).stderr).contains("did you mean"));
+    assert!(!text(&finish(&mut command("--config missing.toml fft")).stderr).contains("did you mean"));
+    assert_refused("--set cores=4", &["use the option --cores"]);
+    assert_ends(&finish(command("evaluate --out unused").arg(demo())), 125, &["it is a program"]);
+    let unprotected = finish(command("--mode timed --scheme dcc").arg(demo()));
+    assert_ends(&unprotected, 0, &["--scheme dcc needs --mode protected"]);
     let no_dashes = finish(command("campaign -n 10 --out unused").arg(demo()).arg("-p4"));
     assert_ends(&no_dashes, 125, &["put -- before the program"]);
     let recording = finish(command("").arg(in_checkout("tests/formats/recording-1.rec")));

@@ -4,7 +4,7 @@
 //! the golden run and of the trial. All else that each left lies beside that file.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::path::{Component, Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
@@ -12,18 +12,20 @@ use std::time::{Duration, Instant};
 use super::{Judgement, Output};
 use crate::batch::Monitor;
 use crate::machine::Error;
-use crate::text::{quote, read_at_most};
+use crate::text::quote;
 
 const TIME_LIMIT: Duration = Duration::from_secs(60);
 
-/// More than this is not searched for a figure.
+/// Only this much of the end is searched for a figure.
 const OUTPUT_LIMIT: u64 = 1 << 20;
 
 /// A shell's statuses for a command that it cannot execute or find. They are no judgement.
 const COULD_NOT_RUN: [i32; 2] = [126, 127];
 
 fn last_line(path: &Path) -> io::Result<Option<String>> {
-    let bytes = read_at_most(File::open(path)?, OUTPUT_LIMIT)?.unwrap_or_default();
+    let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+    file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(OUTPUT_LIMIT)))?;
+    file.take(OUTPUT_LIMIT).read_to_end(&mut bytes)?;
     Ok(String::from_utf8_lossy(&bytes).trim_end().lines().last().map(|line| line.trim().to_owned()))
 }
 

@@ -144,10 +144,17 @@ impl Line {
 /// The lines of `ours` that `theirs` lacks, or has less often.
 pub fn lines_only_in<'a>(ours: &[&'a [u8]], theirs: &[&'a [u8]]) -> Vec<&'a [u8]> {
     let mut counts: BTreeMap<&[u8], usize> = BTreeMap::new();
-    theirs.iter().for_each(|line| *counts.entry(line).or_default() += 1);
-    let mut is_used_up =
-        |line| counts.get_mut(line).filter(|count| **count != 0).map(|count| *count -= 1).is_none();
-    ours.iter().copied().filter(|&line| is_used_up(line)).collect()
+    for line in theirs {
+        *counts.entry(line).or_default() += 1;
+    }
+    let mut only = Vec::new();
+    for &line in ours {
+        match counts.get_mut(line) {
+            Some(count) if *count != 0 => *count -= 1,
+            _ => only.push(line),
+        }
+    }
+    only
 }
 
 impl std::fmt::Display for Difference<'_> {

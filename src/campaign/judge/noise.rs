@@ -16,12 +16,20 @@ const ROUNDING: f64 = 1e-4;
 
 const LINES_SHOWN: usize = 12;
 
+/// Each takes a pass over the output with all the others, and nobody would type more.
+const OPTION_LIMIT: usize = 24;
+
 /// Fails, showing the lines and the options that would help, unless every run agrees with `golden`.
 pub fn require_agreement(plan: &Plan, golden: &Output, others: &[Output]) -> Result<(), Error> {
     let mut advice = Advice { comparison: plan.comparison.clone(), options: Vec::new(), shown: Vec::new() };
     for other in others {
         while let Some(difference) = advice.comparison.compile()?.difference(golden, other) {
-            if !advice.allow(&difference)? {
+            if advice.options.len() > OPTION_LIMIT {
+                return Err(Error::new(format!(
+                    "{}Too much differs to suggest options; write an --ignore that covers it, or judge with --check",
+                    advice.differences()
+                )));
+            } else if !advice.allow(&difference)? {
                 return Err(Error::new(format!(
                     "fault-free runs with different timing disagree ({difference}), so faults cannot be \
                      told from chance; make the guest's result independent of its threads' order"
@@ -32,13 +40,11 @@ pub fn require_agreement(plan: &Plan, golden: &Output, others: &[Output]) -> Res
     if advice.options.is_empty() {
         return Ok(());
     }
-    let mut message = "fault-free runs with different timing do not give the same output:\n".to_owned();
-    advice.shown.iter().take(LINES_SHOWN).for_each(|line| _ = writeln!(message, "  {line}"));
-    if advice.shown.len() > LINES_SHOWN {
-        _ = writeln!(message, "  and {} more", advice.shown.len() - LINES_SHOWN);
-    }
-    _ = write!(message, "If none of that is a result, add: {}", advice.options.join(" "));
-    Err(Error::new(message))
+    Err(Error::new(format!(
+        "{}If none of that is a result, add: {}",
+        advice.differences(),
+        advice.options.join(" ")
+    )))
 }
 
 /// A comparison that is loosened until the runs agree.
@@ -49,6 +55,17 @@ struct Advice {
 }
 
 impl Advice {
+    fn differences(&self) -> String {
+        let mut message = "fault-free runs with different timing do not give the same output:\n".to_owned();
+        for line in self.shown.iter().take(LINES_SHOWN) {
+            _ = writeln!(message, "  {line}");
+        }
+        if self.shown.len() > LINES_SHOWN {
+            _ = writeln!(message, "  and {} more", self.shown.len() - LINES_SHOWN);
+        }
+        message
+    }
+
     /// Loosens the comparison by one step. Returns false if nothing can help.
     fn allow(&mut self, difference: &Difference<'_>) -> Result<bool, Error> {
         let is_text = |bytes: &[u8]| !bytes.contains(&0) && str::from_utf8(bytes).is_ok();

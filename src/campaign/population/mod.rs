@@ -30,8 +30,8 @@ struct Stratum {
     /// Each with the sum of the amounts up to its end.
     spans: Vec<(Group, Range<u64>, f64)>,
     exposure: Exposure,
-    /// The mean bits in use.
-    weight: u64,
+    /// The mean bits in use over the whole run, which for a short function is less than one.
+    weight: f64,
 }
 
 /// Under one scheme.
@@ -66,8 +66,8 @@ impl Stratum {
         }
         let bits = census.capacity(site) * if Census::is_shared(site) { 1 } else { groups.len() as u64 };
         let mean = in_use / survey.exposed_cycles(&plan.scope).max(1) as f64;
-        let weight = if site.stores_bits() { mean.round() as u64 } else { bits };
-        Stratum { site, spans, exposure: Exposure { bits, in_use, faults: None }, weight: weight.max(1) }
+        let weight = if site.stores_bits() { mean } else { bits as f64 };
+        Stratum { site, spans, exposure: Exposure { bits, in_use, faults: None }, weight }
     }
 
     fn draw(&self, random: &mut Random) -> (Group, u64) {
@@ -118,7 +118,7 @@ impl Population {
                 survey.exposures.insert(site, Exposure { faults, ..exposure });
             }
             if self.scope.weighting == Weighting::Bits {
-                survey.bits.insert(site, weight);
+                survey.bits.insert(site, weight.round().max(1.0) as u64);
             }
         }
     }
@@ -159,13 +159,13 @@ impl Population {
     }
 
     fn by_weight(&self, random: &mut Random) -> &Stratum {
-        let mut ticket = random.below(self.strata.iter().map(|stratum| stratum.weight).sum());
+        let mut ticket = random.fraction() * self.strata.iter().map(|stratum| stratum.weight).sum::<f64>();
         for stratum in &self.strata {
             if ticket < stratum.weight {
                 return stratum;
             }
             ticket -= stratum.weight;
         }
-        unreachable!("the ticket is below the sum of the weights")
+        self.strata.last().expect("a population has a site")
     }
 }

@@ -45,14 +45,14 @@ pub struct Arguments {
     /// Trials for each scheme
     #[arg(short = 'n', long, value_name = "TRIALS", value_parser = trials, overrides_with = "margin")]
     trials: Option<u64>,
-    /// Instead of -n: as many trials as bound any rate at each site to within this, such as 1%
+    /// Instead of -n: as many trials as bound any rate at each site to within about this, such as 1%
     #[arg(long, value_name = "PERCENT", value_parser = share, overrides_with = "trials")]
     margin: Option<f64>,
-    /// Instead of -n: every bit of every register at every step of --function or --cycles
+    /// Instead of -n: every bit of every register at every step; limit it with --function or --cycles
     #[arg(long)]
     exhaustive: bool,
     /// Of the margin, and of the report's intervals
-    #[arg(long, value_name = "PERCENT", default_value = "95%", value_parser = share)]
+    #[arg(long, value_name = "PERCENT", default_value_t = Plan::USUAL_CONFIDENCE, value_parser = share)]
     confidence: f64,
     /// The raw rate of flips that FIT is worked out from, in FIT for each million bits
     #[arg(long, value_name = "X", default_value_t = Plan::USUAL_FIT_PER_MBIT, value_parser = fit_per_mbit)]
@@ -132,7 +132,7 @@ pub struct Arguments {
     #[arg(help_heading = RESULTS)]
     hang_after: u64,
     /// Also run in full this share of the trials that took a shortcut; one that disagrees turns it off
-    #[arg(long, value_name = "PERCENT", default_value = "5%", value_parser = audit, help_heading = RESULTS)]
+    #[arg(long, value_name = "PERCENT", default_value_t = Plan::USUAL_AUDIT, value_parser = audit, help_heading = RESULTS)]
     audit: f64,
 
     /// Run every trial from its start to its end; a new --exhaustive campaign also has no classes
@@ -158,7 +158,7 @@ fn fraction(text: &str) -> Option<f64> {
 fn share(text: &str) -> Result<f64, &'static str> {
     fraction(text)
         .filter(|&share| share > 0.0 && share < 1.0)
-        .ok_or("it must lie between 0% and 100%, as in 95% or 0.95")
+        .ok_or("it must lie between 0% and 100%, and a percentage needs its sign, as in 5% or 0.05")
 }
 
 fn audit(text: &str) -> Result<f64, &'static str> {

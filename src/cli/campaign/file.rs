@@ -166,6 +166,9 @@ impl<'a> File<'a> {
         {
             return "settings go under a [settings] line, after the other keys".to_owned();
         }
+        if key == "program" {
+            return "a campaign has no key \"program\"; write command = [\"./a.out\"], or give a suite to `reptfd evaluate`".to_owned();
+        }
         let is_short = |option: &Arg| option.get_short().is_some_and(|short| key.chars().eq([short]));
         let names: Vec<String> = self.known().map(|(name, _)| name).collect();
         let meant = self.known().find(|(_, option)| is_short(option)).map_or_else(
@@ -189,11 +192,7 @@ impl<'a> File<'a> {
     fn read_option(&mut self, key: &str, value: &Spanned<DeValue<'_>>) -> Result<(), String> {
         if key == "version" {
             let written = self.written(value).unwrap_or_default();
-            return match text::number(&written) {
-                Some(1..=VERSION) => Ok(()),
-                Some(2..) => Err(text::newer_format("this campaign is", written, VERSION)),
-                _ => Err(format!("that is not a version; write version = {VERSION}")),
-            };
+            return text::require_version("this campaign is", &written, VERSION);
         }
         let option = self.option(key).ok_or_else(|| self.unknown(key))?;
         let is_list = matches!(option.get_action(), ArgAction::Append);

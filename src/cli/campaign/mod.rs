@@ -31,13 +31,16 @@ pub fn main(given: &ArgMatches) -> Result<u8, Error> {
     } else {
         arguments.check()?;
         let stdin = input::capture(arguments.stdin.as_deref())?;
-        Some((arguments.plan(&stdin)?, stdin))
+        // Whoever resumes need not pipe the input in again.
+        let is_given = arguments.stdin.is_some() || !stdin.is_empty();
+        Some((arguments.plan(&stdin)?, is_given.then_some(stdin)))
     };
 
     let progress = Progress::new(arguments.quiet);
+    let shard = arguments.batch.shard.unwrap_or(Shard::WHOLE);
     let folder = match planned {
-        Some((plan, stdin)) => Folder::prepare(&out, plan, stdin, &progress),
-        None => Folder::resume(&out),
+        Some((plan, stdin)) => Folder::prepare(&out, plan, shard, stdin, &progress),
+        None => Folder::resume(&out, shard),
     };
     let status = folder.and_then(|folder| match arguments.batch.slurm {
         true => submit(&arguments, &folder, &progress),
@@ -63,6 +66,15 @@ fn run(arguments: &Arguments, folder: &Folder, progress: &Progress) -> Result<u8
         engine: arguments.machine.engine,
         shortcuts: !arguments.no_shortcuts,
     };
+    if arguments.no_shortcuts {
+        let inferred = folder.results()?.trials.iter().filter(|trial| trial.ended_by().is_some()).count();
+        if inferred != 0 {
+            log::warn!(
+                "{} outcomes in this folder were inferred by shortcuts, and stay; to run them in full, give --out a new folder",
+                grouped(inferred as u64)
+            );
+        }
+    }
     loop {
         let results = folder.results()?;
         let count = results.count_pending(plan, shard);

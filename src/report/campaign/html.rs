@@ -2,7 +2,7 @@
 
 use super::Report;
 use super::figures::amount;
-use crate::campaign::{Outcome, Tally, sites_under};
+use crate::campaign::{Outcome, Tally, Trial, sites_under};
 use crate::report::chart::{self, Colour, Frame};
 use crate::report::page::{Element, Page};
 use crate::report::table::Style::{Code, Number, Text};
@@ -13,18 +13,37 @@ use crate::text::{grouped, quote};
 /// For each scheme. A browser would choke on many more.
 const ESCAPES_SHOWN: usize = 10_000;
 
+/// Odd, so that the median is among them.
+const QUALITY_RANKS: u64 = 1001;
+
 fn outcome_series(outcomes: &[Outcome]) -> Vec<(String, Colour)> {
-    let colours = [
-        chart::GREY,
-        chart::BLUE,
-        chart::PURPLE,
-        chart::VERMILION,
-        chart::ORANGE,
-        chart::CHARCOAL,
-        chart::GREEN,
-        chart::SKY,
-    ];
-    outcomes.iter().map(|&outcome| (outcome.to_string(), colours[outcome as usize])).collect()
+    let colour = |outcome| match outcome {
+        Outcome::Masked => chart::GREY,
+        Outcome::Recovered => chart::BLUE,
+        Outcome::Unrecovered => chart::PURPLE,
+        Outcome::Sdc => chart::VERMILION,
+        Outcome::Crash => chart::ORANGE,
+        Outcome::Hang => chart::CHARCOAL,
+        Outcome::Corrected => chart::GREEN,
+        Outcome::Detected => chart::SKY,
+    };
+    outcomes.iter().map(|&outcome| (outcome.to_string(), colour(outcome))).collect()
+}
+
+/// `figures` at evenly spaced ranks, from the least to the greatest. Each comes with the faults that it counts for.
+fn by_rank(mut figures: Vec<(f64, u64)>) -> Vec<f64> {
+    figures.sort_by(|one, other| one.0.total_cmp(&other.0));
+    let mut total = 0;
+    for (_, faults) in &mut figures {
+        total += *faults;
+        *faults = total;
+    }
+    let count = total.min(QUALITY_RANKS);
+    let at = |index: u64| {
+        let rank = u128::from(index) * u128::from(total - 1) / u128::from(count.max(2) - 1);
+        figures[figures.partition_point(|&(_, up_to_it)| u128::from(up_to_it) <= rank)].0
+    };
+    (0..count).map(at).collect()
 }
 
 pub(super) fn scheme_series(schemes: &[Scheme]) -> Vec<(String, Colour)> {
@@ -84,7 +103,7 @@ impl Report<'_> {
     fn add_coverage(&self, page: &mut Page) {
         let plan = self.plan();
         let coverage = |tally: Tally| {
-            plan.share(tally.escapes(), tally.landed())
+            plan.share(tally.escapes(), tally.landed(), self.summary.is_complete)
                 .map(|rate| [rate.high, rate.value, rate.low].map(|rate| 100.0 * (1.0 - rate)))
         };
         let row = |name: String, tally: &dyn Fn(Scheme) -> Tally| {
@@ -144,8 +163,9 @@ impl Report<'_> {
 
     fn add_quality(&self, page: &mut Page) {
         let sorted = |&scheme: &Scheme| {
-            let mut figures: Vec<f64> = self.under(scheme).filter_map(|trial| trial.quality).collect();
-            figures.sort_by(f64::total_cmp);
+            let figures = by_rank(
+                self.under(scheme).filter_map(|trial| Some((trial.quality?, trial.faults()))).collect(),
+            );
             (!figures.is_empty()).then_some((scheme, figures))
         };
         let (schemes, figures): (Vec<_>, Vec<_>) = self.plan().schemes.iter().filter_map(sorted).unzip();
@@ -155,9 +175,10 @@ impl Report<'_> {
         let columns = ["judged", "accepted", "least", "median", "greatest"].map(|heading| (heading, Number));
         let mut table = Table::new([("scheme", Text)].into_iter().chain(columns));
         for (&scheme, sorted) in schemes.iter().zip(&figures) {
+            let judged = self.under(scheme).filter(|trial| trial.quality.is_some());
             let accepted =
                 self.under(scheme).filter(|trial| trial.quality.is_some() && trial.detail.is_none());
-            let counts = [sorted.len(), accepted.count()].map(|count| grouped(count as u64));
+            let counts = [judged.map(Trial::faults).sum(), accepted.map(Trial::faults).sum()].map(grouped);
             let ranks = [0, sorted.len() / 2, sorted.len() - 1].map(|rank| amount(sorted[rank]));
             table.push([scheme.to_string()].into_iter().chain(counts).chain(ranks));
         }
@@ -242,9 +263,9 @@ impl Report<'_> {
         for survey in self.folder.surveys() {
             runs.push([survey.scheme.to_string(), grouped(survey.instructions), grouped(survey.cycles)]);
             for site in sites_under(survey.scheme, &plan.scope.sites) {
-                survey.bits.get(&site).inspect(|&&count| {
-                    bits.push([survey.scheme.to_string(), site.to_string(), grouped(count)])
-                });
+                if let Some(&count) = survey.bits.get(&site) {
+                    bits.push([survey.scheme.to_string(), site.to_string(), grouped(count)]);
+                }
             }
         }
         page.push(Element::Table(runs));
@@ -252,4 +273,12 @@ impl Report<'_> {
             page.push(Element::Folded { summary: "The weight of each site".into(), table: bits });
         }
     }
+}
+
+#[test]
+fn quality_is_ranked_by_faults_and_not_by_trials() {
+    assert_eq!(by_rank(vec![(3.0, 1), (1.0, 3), (2.0, 1)]), [1.0, 1.0, 1.0, 2.0, 3.0]);
+    let many = by_rank(vec![(3.0, 1), (1.0, 1 << 40), (2.0, 1 << 39)]);
+    assert_eq!([many[0], many[many.len() / 2], many[many.len() - 1]], [1.0, 1.0, 3.0]);
+    assert!(by_rank(Vec::new()).is_empty());
 }

@@ -109,7 +109,7 @@ impl<'a> Report<'a> {
             let counts = [tally.faults(), tally.unlanded]
                 .into_iter()
                 .chain(outcomes.iter().map(|&outcome| tally.count(outcome)));
-            let rate = plan.share(tally.escapes(), tally.landed());
+            let rate = plan.share(tally.escapes(), tally.landed(), self.summary.is_complete);
             let rates = [rate.map_or("-".into(), |rate| percent(1.0 - rate.value)), bounded(rate, percent)];
             table.push([name].into_iter().chain(counts.map(grouped)).chain(rates));
         }
@@ -125,10 +125,10 @@ impl<'a> Report<'a> {
             }
             (Some(Enumeration::EachFault), _) => "Each fault has a trial of its own.",
             (None, Weighting::Even) => {
-                "Each site is drawn equally often, so totals are a mean over sites, not a chip's failure rate."
+                "Each site is drawn equally often, so coverage and the escape rate are means over sites, not a chip's."
             }
             (None, Weighting::Bits) => {
-                "Sites are drawn by their bits in use, so totals describe an upset of a random bit in use."
+                "Sites are drawn by their bits in use, so coverage and the escape rate are those of a random bit in use."
             }
         };
         let time = match (&scope.function, scope.exhaustive) {
@@ -142,9 +142,13 @@ impl<'a> Report<'a> {
             end => format!(", between cycles {} and {}", grouped(cycles.start), grouped(end)),
         });
         let mut sentences = vec![
-            format!("A trial has {}, at {time}{}, in something then in use.", faults(scope), window.unwrap_or_default()),
+            format!(
+                "A trial has {}, at {time}{}, in something then in use.",
+                faults(scope),
+                window.unwrap_or_default()
+            ),
             site.to_owned(),
-            "Coverage is the share of the faults that landed which were masked or recovered; the rest escaped.".to_owned(),
+            "Coverage is the share of the landed faults that did not escape.".to_owned(),
         ];
         if !self.plan().comparison.detected_status.is_empty() {
             sentences.push("A fault that the guest detected did not escape, but is a DUE.".to_owned());

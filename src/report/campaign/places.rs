@@ -11,6 +11,7 @@ use crate::report::page::{Element, Page};
 use crate::report::table::Style::{Number, Source, Text};
 use crate::report::table::Table;
 use crate::scheme::Scheme;
+use crate::symbols::demangle;
 use crate::text::{self, grouped};
 
 const RANKS_ON_PAGE: usize = 15;
@@ -29,11 +30,19 @@ enum Kind {
 
 impl Kind {
     fn name(self) -> &'static str {
-        ["line", "variable", "function"][self as usize]
+        match self {
+            Kind::Line => "line",
+            Kind::Variable => "variable",
+            Kind::Function => "function",
+        }
     }
 
     fn of(self, trial: &Trial) -> Option<&str> {
-        [&trial.source, &trial.variable, &trial.function][self as usize].as_deref()
+        match self {
+            Kind::Line => trial.source.as_deref(),
+            Kind::Variable => trial.variable.as_deref(),
+            Kind::Function => trial.function.as_deref(),
+        }
     }
 }
 
@@ -52,10 +61,11 @@ impl Harm {
     }
 }
 
-/// A source path is as long as the folder that it was compiled in.
-fn without_folders(place: &str) -> String {
-    let prefix = if place.starts_with("heap:") { "heap:" } else { "" };
-    place.rsplit_once('/').map_or(place.to_owned(), |(_, name)| format!("{prefix}{name}"))
+/// A place as a person would name it: a symbol as its source spells it, and a source file without its folders.
+fn label(place: &str) -> String {
+    let prefix = ["heap:", "stack:"].into_iter().find(|prefix| place.starts_with(prefix)).unwrap_or_default();
+    let name = &place[prefix.len()..];
+    format!("{prefix}{}", demangle(name.rsplit_once('/').map_or(name, |(_, file)| file)))
 }
 
 impl Report<'_> {
@@ -91,7 +101,7 @@ impl Report<'_> {
         for (place, harm) in ranking.iter().take(shown) {
             let [sdc, due] = harm.failing.map(amount);
             let counts = format!("{} / {}", grouped(harm.failures), grouped(harm.faults));
-            table.push([without_folders(place), sdc, due, percent(harm.total() / all), counts]);
+            table.push([label(place), sdc, due, percent(harm.total() / all), counts]);
         }
         table
     }
@@ -124,8 +134,9 @@ impl Report<'_> {
             let rankings =
                 self.plan().schemes.iter().rev().map(|&scheme| (scheme, self.ranking(scheme, kind)));
             let rankings: Vec<_> = rankings.filter(|(_, ranking)| !ranking.is_empty()).collect();
-            let hint =
-                if matches!(kind, Kind::Line) { " Lines need a program compiled with -g." } else { "" };
+            let lacks_lines =
+                matches!(kind, Kind::Line) && self.results.trials.iter().all(|it| it.source.is_none());
+            let hint = if lacks_lines { " Lines need a program compiled with -g." } else { "" };
             page.push(Element::Paragraph(match rankings.is_empty() {
                 true => format!("{meaning} No such fault failed.{hint}"),
                 false => meaning.to_owned(),
@@ -143,9 +154,8 @@ impl Report<'_> {
 
     fn bars(&self, scheme: Scheme, ranking: &[(&str, Harm)]) -> chart::Chart {
         let all: f64 = ranking.iter().map(|(_, harm)| harm.total()).sum();
-        let row = |(place, harm): &(&str, Harm)| {
-            (without_folders(place), harm.failing.map(|it| 100.0 * it / all).into())
-        };
+        let row =
+            |(place, harm): &(&str, Harm)| (label(place), harm.failing.map(|it| 100.0 * it / all).into());
         let rows: Vec<_> = ranking.iter().take(RANKS_ON_PAGE).map(row).collect();
         let series = [("SDC".to_owned(), chart::VERMILION), ("DUE".to_owned(), chart::ORANGE)];
         let axis = format!("% of these failing {}", self.unit());
@@ -168,7 +178,7 @@ impl Report<'_> {
         }
         for (path, lines) in files.iter().take(FILES_SHOWN) {
             let file = Path::new(&self.plan().guest.directory).join(path);
-            let Some(source) = file.is_file().then(|| text::read(&file).ok()).flatten() else {
+            let Some(source) = file.is_file().then(|| text::read_lossily(&file).ok()).flatten() else {
                 page.push(Element::Paragraph(format!("The source {path} cannot be read here.")));
                 continue;
             };
@@ -198,4 +208,13 @@ fn annotated(source: &str, failing: &BTreeMap<usize, Harm>) -> Table {
         }
     }
     table
+}
+
+#[test]
+fn places_are_labelled_as_the_source_has_them() {
+    let places = ["/src/a.c:7", "heap:/src/a.c:9", "_ZN3geo3sumEi", "stack:_ZN3geo3sumEi", "[libc.so.6]"];
+    assert_eq!(
+        places.map(label),
+        ["a.c:7", "heap:a.c:9", "geo::sum(int)", "stack:geo::sum(int)", "[libc.so.6]"]
+    );
 }

@@ -78,6 +78,12 @@ impl Report<'_> {
                 self.folder.timing_model()
             ));
         }
+        if self.results.trials.iter().any(Trial::is_our_failure) {
+            caveats.push(format!(
+                "reptfd itself failed in {} of the trials. They count as crashes, and trials.csv has their commands",
+                self.count(Trial::is_our_failure)
+            ));
+        }
         for (shortcut, evidence) in &self.results.blamed {
             let evidence = evidence.as_ref().map(|it| format!(": {}", it.describe())).unwrap_or_default();
             caveats.push(format!("the shortcut {shortcut} failed its audit and is turned off{evidence}"));

@@ -32,6 +32,8 @@ struct Difference {
     baseline_scheme: Scheme,
     /// `None` for all sites together.
     site: Option<Site>,
+    #[serde(skip)]
+    failure: Failure,
     measure: String,
     baseline: Estimate,
     figure: Estimate,
@@ -100,6 +102,7 @@ impl<'a> SideBySide<'a> {
                     scheme: schemes[1],
                     baseline_scheme: schemes[0],
                     site,
+                    failure,
                     measure: format!("{}_{unit}", failure.name().to_lowercase()),
                     baseline,
                     figure,
@@ -118,15 +121,14 @@ impl<'a> SideBySide<'a> {
             [(&*baseline, Number), ("in this one", Number), ("change", Number), ("the difference is", Text)];
         let mut table = Table::new(names.into_iter().chain(figures));
         for it in self.differences.iter().filter(|it| is_shown(it)) {
-            let ratio = it.figure.value / it.baseline.value;
             table.push([
                 it.campaign.clone(),
                 it.scheme.to_string(),
                 it.site.map_or("all".to_owned(), |site| site.to_string()),
-                it.measure[..3].to_uppercase(),
+                it.failure.name().to_owned(),
                 bounded(Some(it.baseline), show),
                 bounded(Some(it.figure), show),
-                if ratio.is_finite() { format!("{:+.0}%", 100.0 * (ratio - 1.0)) } else { "-".to_owned() },
+                change(it.figure.value / it.baseline.value),
                 if it.significant { "significant" } else { "not significant" }.to_owned(),
             ]);
         }
@@ -163,7 +165,7 @@ impl<'a> SideBySide<'a> {
         let (first_name, first) = &self.campaigns[0];
         for (name, report) in self.campaigns {
             caveats.extend(report.missing().map(|missing| format!("in {name}, {missing}")));
-            let unlike = unlike_conditions(first, report);
+            let unlike = unlike_conditions(first, report, self.has_bit_cycles);
             if !unlike.is_empty() {
                 caveats.push(format!(
                     "{first_name} and {name} differ in {}, which alone can change the figures",
@@ -241,8 +243,17 @@ impl<'a> SideBySide<'a> {
     }
 }
 
+/// As a percentage, which reads -100 only if nothing is left.
+fn change(ratio: f64) -> String {
+    if !ratio.is_finite() {
+        return "-".to_owned();
+    }
+    let decimals = if ratio > 0.0 { (-ratio.log10() - 2.0).ceil().max(0.0) as usize } else { 0 };
+    format!("{:+.decimals$}%", 100.0 * (ratio - 1.0))
+}
+
 /// What differs between two campaigns in how they strike and judge. The program and the chip are meant to differ.
-fn unlike_conditions(one: &Report<'_>, other: &Report<'_>) -> Vec<&'static str> {
+fn unlike_conditions(one: &Report<'_>, other: &Report<'_>, has_bit_cycles: bool) -> Vec<&'static str> {
     let (left, right) = (one.plan(), other.plan());
     let judging = |plan: &Plan| {
         let mut rules = plan.comparison.clone();
@@ -258,6 +269,12 @@ fn unlike_conditions(one: &Report<'_>, other: &Report<'_>) -> Vec<&'static str> 
         ("--burst", left.scope.burst != right.scope.burst),
         ("--duration", left.scope.duration != right.scope.duration),
         ("--faults", left.scope.faults != right.scope.faults),
+        // Bit-cycles allow for how the sites were drawn, and shares do not.
+        ("--weighting", !has_bit_cycles && left.scope.weighting != right.scope.weighting),
+        (
+            "--exhaustive",
+            !has_bit_cycles && left.scope.exhaustive.is_some() != right.scope.exhaustive.is_some(),
+        ),
         ("--function", left.scope.function != right.scope.function),
         ("--cycles", left.scope.cycles != right.scope.cycles),
         ("--region", region(left) != region(right)),
@@ -275,4 +292,10 @@ fn pair_schemes(first: &[Scheme], later: &[Scheme]) -> Vec<[Scheme; 2]> {
         &[only] if shared.is_empty() => later.iter().map(|&scheme| [only, scheme]).collect(),
         _ => shared,
     }
+}
+
+#[test]
+fn a_large_fall_is_not_rounded_to_all() {
+    let changes = [2.68, 0.12, 0.004, 0.00004, 0.0, f64::NAN].map(change);
+    assert_eq!(changes, ["+168%", "-88%", "-99.6%", "-99.996%", "-100%", "-"]);
 }

@@ -33,7 +33,8 @@ const COUNTS: [(&str, Count); 9] = [
 
 fn curve(intervals: &[Interval], scale: f64, count: Count) -> Vec<(f64, f64)> {
     let point = |group: &[Interval]| {
-        let [cycles, counted] = [COUNTS[1].1, count].map(|part| group.iter().map(part).sum::<u64>() as f64);
+        let cycles = group.iter().map(|interval| interval.cycles).sum::<u64>() as f64;
+        let counted = group.iter().map(count).sum::<u64>() as f64;
         let since_start = group[0].start_cycle.saturating_sub(intervals[0].start_cycle) as f64;
         ((since_start + cycles / 2.0) / 1e6, scale * counted / cycles.max(1.0))
     };

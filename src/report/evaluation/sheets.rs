@@ -33,6 +33,12 @@ fn decimal(value: f64) -> String {
     format!("{value:.4}")
 }
 
+/// Scripts rely on the places of format 1's columns, so the parts of the CPI that it lacked come last.
+fn in_column_order<T: Clone>(parts: &[T], miss_rates: &[T]) -> Vec<T> {
+    let (in_format_1, newer) = parts.split_at(7);
+    [in_format_1, miss_rates, newer].concat()
+}
+
 impl Report<'_> {
     pub fn results_csv(&self) -> Vec<u8> {
         let measures = Measure::all().map(|measure| measure.key);
@@ -61,8 +67,7 @@ impl Report<'_> {
     pub fn cores_csv(&self) -> Vec<u8> {
         let core = ["mode", "group", "core", "instructions", "cpi"];
         let parts = STACK_PARTS.map(|part| format!("cpi_{part}"));
-        let rates = CACHES.map(|cache| format!("{cache}_miss_percent"));
-        let figures = with_new_parts_last(parts.into_iter().chain(rates).collect());
+        let figures = in_column_order(&parts, &CACHES.map(|cache| format!("{cache}_miss_percent")));
         let headings = LABELS.into_iter().chain(core).chain(figures.iter().map(String::as_str));
         let mut sheet = Sheet::new(&headings.collect::<Vec<_>>());
         for (labels, _, it) in self.labelled() {
@@ -74,7 +79,9 @@ impl Report<'_> {
                         core.core.to_string(),
                         core.instructions.to_string(),
                     ];
-                    let figures = with_new_parts_last(Usage::of([core]).figures().map(decimal).collect());
+                    let usage = Usage::of([core]);
+                    let figures = in_column_order(&usage.cpi_stack(), &usage.miss_percentages());
+                    let figures = [usage.cpi()].into_iter().chain(figures).map(decimal);
                     sheet.push(labels.clone().into_iter().chain(own).chain(figures));
                 }
             }
@@ -93,12 +100,4 @@ impl Report<'_> {
             })
         })
     }
-}
-
-/// Moves the stack's last three parts behind the miss rates, since scripts rely on the places of format 1's columns.
-fn with_new_parts_last(mut cells: Vec<String>) -> Vec<String> {
-    const NEW_PARTS: usize = 3;
-    let first = cells.len() - CACHES.len() - NEW_PARTS;
-    cells[first..].rotate_left(NEW_PARTS);
-    cells
 }

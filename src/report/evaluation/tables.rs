@@ -50,10 +50,17 @@ impl Usage {
         self.stack.map(|cycles| cycles / self.instructions.max(1.0))
     }
 
+    pub fn cpi(&self) -> f64 {
+        self.cpi_stack().iter().sum()
+    }
+
+    pub fn miss_percentages(&self) -> [f64; CACHES.len()] {
+        self.caches.map(|(misses, accesses)| 100.0 * misses / accesses.max(1.0))
+    }
+
     /// The CPI, its parts, and each cache's percentage of misses.
     pub fn figures(&self) -> impl Iterator<Item = f64> + use<> {
-        let rates = self.caches.map(|(misses, accesses)| 100.0 * misses / accesses.max(1.0));
-        [self.cpi_stack().iter().sum()].into_iter().chain(self.cpi_stack()).chain(rates)
+        [self.cpi()].into_iter().chain(self.cpi_stack()).chain(self.miss_percentages())
     }
 }
 
