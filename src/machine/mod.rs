@@ -85,6 +85,8 @@ impl System {
 #[derive(Clone)]
 struct Checked {
     now: Cycle,
+    /// When the last round was due to end. `now` is later if every core then had to wait.
+    round_ended: Cycle,
     first: FirstRun,
     system: System,
     injector: Injector,
@@ -299,6 +301,7 @@ impl Checked {
             self.now = end;
             return Ok(Some(Halt::Ended(Ending::Uncorrectable(place))));
         }
+        self.round_ended = end;
         self.now = match halt {
             Some(_) => self.first.last_visit().max(self.now),
             None => end.max(self.first.next_activity()),

@@ -87,6 +87,7 @@ impl Machine {
         };
         let mut checked = Checked {
             now: Cycle(0),
+            round_ended: Cycle(0),
             first: FirstRun::new(&job, kernel),
             system,
             injector: Injector::default(),

@@ -25,6 +25,16 @@ impl Settings {
             let hint = "write key = value, with quotes around words and sizes, as in size = \"32KB\"";
             SettingsError(format!("line {line}: {}; {hint}", error.message().trim()))
         })?;
+        // A newer file may have keys that this reptfd lacks, so its version is what to speak of.
+        if let Some(version) = table.get_ref().get("version") {
+            let line = text::line_of(text, version.span().start);
+            text::require_version(
+                "these settings are",
+                text[version.span()].trim_matches(['"', '\'']),
+                VERSION,
+            )
+            .map_err(|problem| SettingsError(format!("line {line}: {problem}")))?;
+        }
         self.apply_table(table.get_ref(), "", text)
     }
 
@@ -39,7 +49,7 @@ impl Settings {
                 DeValue::String(string) => string,
                 _ => &text[value.span()],
             };
-            let applied = if key == "version" { check_version(written) } else { self.set(&key, written) };
+            let applied = if key == "version" { Ok(()) } else { self.set(&key, written) };
             let line = || text::line_of(text, name.span().start);
             applied.map_err(|error| SettingsError(format!("line {}: {error}", line())))?;
         }
@@ -58,12 +68,5 @@ impl Settings {
             let _ = write!(toml, "#{}\n{name} = {}\n", entry.help, (entry.get)(self));
         }
         toml
-    }
-}
-
-fn check_version(written: &str) -> Result<(), SettingsError> {
-    match text::number(written) {
-        Some(1..=VERSION) => Ok(()),
-        _ => Err(SettingsError(text::newer_format("these settings are", written, VERSION))),
     }
 }

@@ -63,3 +63,41 @@ fn a_suite_names_a_region_and_the_command_line_overrides_it() {
     bench.evaluate("--seeds 1 --region tidy");
     assert_near(bench.at("", "").number("instructions"), TIDY, 6e3);
 }
+
+#[test]
+fn a_sleep_beside_an_edge_stays_on_its_own_side() {
+    const NAP: u64 = 100_000_000;
+    for machine in ["--mode timed", "--scheme replay", "--scheme pair", "--set uncore.shared=false"] {
+        let cycles = |region| {
+            let stats = measure(&format!("{machine} --region {region}"), "evaluate/edges", "");
+            let key = if machine == "--mode timed" { "cycles" } else { "first_run_cycles" };
+            stats["region"][key].as_u64().unwrap()
+        };
+        let (work, nap) = (cycles("work"), cycles("nap"));
+        assert!(work < 200_000 && (NAP..NAP + 200_000).contains(&nap), "{machine}: {work} and {nap}");
+    }
+}
+
+#[test]
+fn fast_forwarding_finds_a_thread_that_lives_for_less_than_a_round() {
+    let stats = measure("--mode timed --fast-forward --set functional.quantum=1000000", "evaluate/edges", "");
+    assert!(stats["region"]["instructions"].as_u64() > Some(0), "{stats}");
+}
+
+#[test]
+fn a_function_is_not_entered_by_another_program_at_its_address() {
+    let folder = crate::common::scratch();
+    let copy = folder.path().join("copy");
+    std::fs::copy(guest("campaign/becomes"), &copy).unwrap();
+    // Only the copy comes to `exit`.
+    let stats = measure("--mode timed --region exit", "campaign/becomes", copy.to_str().unwrap());
+    assert!(stats["region"].is_null(), "{stats}");
+}
+
+#[test]
+fn a_region_of_a_few_instructions_gets_no_figures_of_what_follows_it() {
+    for mode in ["timed", "protected"] {
+        let stats = measure(&format!("--mode {mode} --region mix"), "campaign/brief", "");
+        assert!(stats["region"].is_null(), "{stats}");
+    }
+}

@@ -6,9 +6,9 @@ use crate::units::Cycle;
 
 impl Protection {
     /// After a round: with nothing to replay, a sleep or a stall has no sampling times in it.
-    pub(super) fn skip_idle_spans(&self, job: &Job, checked: &mut Checked) {
+    pub(in crate::machine) fn skip_idle_spans(&self, job: &Job, checked: &mut Checked) {
         let is_sampled = checked.now.0.is_multiple_of(job.settings.span);
-        if is_sampled && self.runs_first() && !self.is_replaying_in_rounds() {
+        if is_sampled && !self.cut_requested && self.runs_first() && !self.is_replaying_in_rounds() {
             // A sleep may be a fault's doing, so the segment that asked for it still ends on time.
             let has_slept = self.recorder.input_bytes() != 0;
             let deadline = if has_slept { self.segment_start + job.settings.segment } else { Cycle::NEVER };

@@ -101,6 +101,8 @@ pub struct Protection {
     pub rollbacks: u64,
     /// Ends the open segment at the next sampling time, as an edge of the region of interest.
     pub cut_requested: bool,
+    /// A region's meter passes over sleeps itself, once it has asked for any cut that comes before one.
+    pub is_metered: bool,
     recorder: Recorder,
     phase: Phase,
     segment_start: Cycle,
@@ -153,6 +155,7 @@ impl Protection {
             detections: Vec::new(),
             rollbacks: 0,
             cut_requested: false,
+            is_metered: false,
             recorder,
             phase: Phase::Running,
             segment_start: checked.now,
@@ -223,7 +226,7 @@ impl Protection {
         if self.runs_first() {
             self.run_first(job, checked, outside, end, limit, hooks)?;
         }
-        checked.now = end;
+        (checked.now, checked.round_ended) = (end, end);
         if checked.take_alarm().is_some() {
             let segment = self.closed_segments();
             return Ok(self.detect(
@@ -253,7 +256,9 @@ impl Protection {
             let earlier = self.unverified.iter().filter(|segment| segment.ended <= sent).count();
             return Ok(self.detect(job, checked, mismatch, self.totals.segments + earlier as u64));
         }
-        self.skip_idle_spans(job, checked);
+        if !self.is_metered {
+            self.skip_idle_spans(job, checked);
+        }
         Ok(None)
     }
 

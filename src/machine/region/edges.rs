@@ -1,12 +1,15 @@
 //! Noticing when the checked group enters a region of interest, and when it leaves.
 
+use std::sync::Arc;
+
 use reptfd_isa::Trap;
 use reptfd_isa::gpr::{A0, RA, SP, V0};
 
 use crate::cpu::{Cpu, Hooks, Inspect, Notice, Proceed, Step, Watch};
 use crate::linux::{Kernel, PERF_EVENTS_DISABLE, PERF_EVENTS_ENABLE, Syscall};
 use crate::machine::{Error, Machine, Region};
-use crate::units::Group;
+use crate::symbols::Symbols;
+use crate::units::{Group, VirtAddr};
 
 /// What the guest has to do to reach the region's next edge.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,6 +37,10 @@ pub struct Edges {
     awaited: Awaited,
     /// How many the guest has reached. It is inside the region while this is odd.
     pub reached: u32,
+    /// As last seen.
+    threads_started: u64,
+    /// The one whose addresses are awaited.
+    program: Arc<Symbols>,
 }
 
 impl Edges {
@@ -53,15 +60,20 @@ impl Edges {
             Region::Call(function) => Awaited::Start { address: find(function)?, end: None },
             Region::Between(start, end) => Awaited::Start { address: find(start)?, end: Some(find(end)?) },
         };
-        Ok(Edges { awaited, reached: 0 })
+        Ok(Edges { awaited, reached: 0, threads_started: 0, program: machine.symbols.clone() })
     }
 
     #[inline]
     pub fn look(&mut self, kernel: &Kernel) {
-        if let Awaited::Threads { has_any } = self.awaited
-            && kernel.has_new_threads() != has_any
-        {
-            self.reach(Awaited::Threads { has_any: !has_any });
+        let Awaited::Threads { has_any } = self.awaited else { return };
+        // A thread can start and end within one functional round.
+        let has_started =
+            std::mem::replace(&mut self.threads_started, kernel.threads_started()) != self.threads_started;
+        if !has_any && has_started {
+            self.reach(Awaited::Threads { has_any: true });
+        }
+        if (has_any || has_started) && !kernel.has_new_threads() {
+            self.reach(Awaited::Threads { has_any: false });
         }
     }
 
@@ -85,16 +97,18 @@ impl Hooks for Edges {
         }
     }
 
-    fn before(&mut self, cpu: &mut Cpu, _: Step, _: &mut dyn Inspect) -> Proceed {
+    fn before(&mut self, cpu: &mut Cpu, _: Step, memory: &mut dyn Inspect) -> Proceed {
         let (registers, here) = (&cpu.registers, (cpu.thread, cpu.registers.gpr[SP]));
+        // After an `exec`, another program may have the same addresses. A caller may be in a library.
+        let is_in_program = || self.program.is_at(VirtAddr(registers.pc), memory.mappings());
         match self.awaited {
             _ if cpu.group != Group::Checked => {}
-            Awaited::Start { address, end } if address == registers.pc => {
+            Awaited::Start { address, end } if address == registers.pc && is_in_program() => {
                 let address = end.unwrap_or(registers.gpr[RA]);
                 self.reach(Awaited::End { address, frame: end.is_none().then_some(here) });
             }
             Awaited::End { address, frame }
-                if address == registers.pc && frame.is_none_or(|it| it == here) =>
+                if address == registers.pc && frame.map_or_else(is_in_program, |it| it == here) =>
             {
                 self.reach(Awaited::Nothing);
             }

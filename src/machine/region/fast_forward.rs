@@ -229,7 +229,8 @@ impl Machine {
         match (&forwarded.stage, forwarded.edges.reached) {
             (Stage::Detailed, 1) => forwarded.region.start = forwarded.region.start.min(began),
             (Stage::Detailed, 2..) => {
-                forwarded.region = forwarded.region.start.min(began)..self.checked.now;
+                forwarded.region =
+                    forwarded.region.start.min(began)..self.checked.round_ended.min(self.checked.now);
                 let segments = if self.protection.is_some() { self.closed_segments() + 1 } else { 0 };
                 forwarded.stage = Stage::Tail(self.checked.now + 2 * self.job.settings.span, segments);
             }

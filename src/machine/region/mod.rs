@@ -22,7 +22,7 @@ use crate::units::{Cycle, Group};
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub enum Region {
-    /// From the first thread's creation to the last one's end.
+    /// From the creation of a second thread or process to the last such one's end.
     #[default]
     Threads,
     /// From the guest's first call to enable performance counters, to its next to disable them.
@@ -119,10 +119,15 @@ impl Meter {
             // Only the first pair is simulated in detail.
             self.edges.reached = self.edges.reached.min(2);
         }
-        if self.edges.reached != self.edges_read && self.is_at_edge(machine) {
-            self.edges_read += 1;
-            self.is_inside ^= true;
-            self.readings.push(self.read(machine));
+        if self.edges.reached != self.edges_read
+            && let Some(now) = self.come_to_edge(machine)
+        {
+            // A region that has been left again by now is too short to measure.
+            while self.edges_read != self.edges.reached {
+                self.edges_read += 1;
+                self.is_inside ^= true;
+                self.readings.push(self.read(machine, now));
+            }
         }
         if self.readings.last().is_some_and(|reading| reading.awaits_replay) {
             let verified = self.verified.len();
@@ -134,37 +139,48 @@ impl Meter {
         if self.readings.len() > 2 && !self.readings[1].awaits_replay {
             self.readings.remove(1);
         }
+        let Machine { protection, job, checked, ending, .. } = machine;
+        if let Some(protection) =
+            protection.as_mut().filter(|_| ending.is_none() && !checked.system.is_functional())
+        {
+            protection.is_metered = true;
+            protection.skip_idle_spans(job, checked);
+        }
     }
 
-    /// Asks for an edge, and says when the run has come to it.
-    fn is_at_edge(&mut self, machine: &mut Machine) -> bool {
+    /// Asks for an edge, and returns its time once the run has come to it.
+    fn come_to_edge(&mut self, machine: &mut Machine) -> Option<Cycle> {
         let now = machine.now();
         match &mut machine.protection {
-            None if machine.job.mode == Mode::Functional => true,
+            None if machine.job.mode == Mode::Functional => Some(now),
             None => {
-                self.due.get_or_insert(rounds::next_sampling_time(now, &machine.job.settings));
-                self.due.take_if(|due| *due <= now).is_some()
+                // The clock may have passed over a sleep since the round, and the edge is before that.
+                self.due.get_or_insert(rounds::next_sampling_time(
+                    machine.checked.round_ended,
+                    &machine.job.settings,
+                ));
+                self.due.take_if(|due| *due <= now)
             }
             Some(protection) if !self.cut_requested => {
                 (protection.cut_requested, self.cut_requested) = (true, true);
-                false
+                None
             }
             Some(protection) => {
                 self.cut_requested = protection.cut_requested;
-                !self.cut_requested
+                (!self.cut_requested).then_some(now)
             }
         }
     }
 
-    fn read(&self, machine: &mut Machine) -> Reading {
+    fn read(&self, machine: &Machine, now: Cycle) -> Reading {
         let so_far = machine.first_run_so_far();
         let awaits_replay = so_far.protection.is_some();
-        Reading { segments: self.closed.len(), now: machine.now(), so_far, awaits_replay }
+        Reading { segments: self.closed.len(), now, so_far, awaits_replay }
     }
 
     /// Once the run has ended: all of it, and the region if the guest entered it.
     pub fn finish(mut self, machine: &mut Machine) -> (Extent, Option<Extent>) {
-        let mut end = self.read(machine);
+        let mut end = self.read(machine, machine.now());
         for reading in self.readings.iter_mut().chain([&mut end]).filter(|reading| reading.awaits_replay) {
             reading.add_replay(machine);
         }

@@ -238,11 +238,16 @@ impl CoreStatistics {
                 page_fault: cycles(caches.page_fault_ticks),
                 copy: cycles(cpu.copy_ticks),
             };
-            let missed = stack.fetch + stack.l2 + stack.coherence + stack.memory;
-            let stalled = stack.branch + missed + stack.tlb + stack.page_fault;
-            stack.base = cycles(cpu.running_ticks.saturating_sub(cpu.partner_ticks)).saturating_sub(stalled);
+            let running = cycles(cpu.running_ticks.saturating_sub(cpu.partner_ticks));
+            // In the pipeline model stalls overlap, and a cycle counts only for the first of its causes.
+            let CycleStack { page_fault, tlb, memory, coherence, l2, fetch, branch, base, .. } = &mut stack;
+            *base = running;
+            for part in [page_fault, tlb, memory, coherence, l2, fetch, branch] {
+                *part = (*part).min(*base);
+                *base -= *part;
+            }
             let data_misses = caches.load_misses + caches.store_misses;
-            let busy_cycles = stack.base + stalled + stack.kernel + stack.copy;
+            let busy_cycles = running + stack.kernel + stack.copy;
             CoreTiming {
                 busy_cycles,
                 cpi: ratio(busy_cycles, cpu.instructions()),
