@@ -29,6 +29,13 @@ fn a_recording_of_each_format_replays() {
     }
 }
 
+/// Its guest stores to address 8. Format 1 digested that trap without its kind of access.
+#[test]
+fn a_recording_of_format_1_replays_a_store_that_traps() {
+    let stored = fs::read(crate::in_checkout("tests/formats/recording-1-store-trap.rec")).unwrap();
+    assert_ends(&replay("", &stored), 0, &["verified, status 139"]);
+}
+
 #[test]
 fn a_replay_needs_no_other_file_and_touches_none() {
     let folder = scratch();
