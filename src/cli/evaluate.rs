@@ -11,7 +11,7 @@ use super::options::{FastForwardOptions, MachineOptions, interval_length};
 use super::progress::{INTERRUPTED, Progress};
 use super::{report, say};
 use crate::batch::{Monitor, Shard, as_text, workers};
-use crate::evaluate::{self, Design, Folder, Suite, SweepRequest};
+use crate::evaluate::{self, Experiment, Folder, Suite, SweepRequest};
 use crate::machine::{Error, Job, Region};
 use crate::scheme::Scheme;
 use crate::settings::Settings;
@@ -100,7 +100,7 @@ pub fn main(arguments: &Arguments, given: &ArgMatches) -> Result<u8, Error> {
         Error::new(format!("cannot find {}: {error}; give --dir the programs' folder", root.display()))
     })?;
     let settings = Settings { quantum: evaluate::QUANTUM, ..Settings::default() };
-    let design = Design {
+    let experiment = Experiment {
         title: arguments.suite.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
         suite: &suite,
         root: &root,
@@ -113,7 +113,7 @@ pub fn main(arguments: &Arguments, given: &ArgMatches) -> Result<u8, Error> {
         sweeps: &arguments.sweep,
         schemes: &arguments.schemes,
     };
-    let (plan, tasks) = design.plan()?;
+    let (plan, tasks) = experiment.plan()?;
     evaluate::check_programs(&tasks)?;
 
     let shard = arguments.batch.shard.unwrap_or(Shard::WHOLE);

@@ -11,7 +11,7 @@ mod suite;
 
 pub use folder::{Folder, Results};
 pub use measures::{Comparison, Measure, Scope, Spread};
-pub use plan::{Design, Plan, Point, SCHEME_KEY, SweepRequest, Trial};
+pub use plan::{Experiment, Plan, Point, SCHEME_KEY, SweepRequest, Trial};
 pub use runner::{check_programs, run};
 pub use suite::Suite;
 

@@ -69,7 +69,7 @@ impl FromStr for SweepRequest {
 }
 
 /// What the user asks for.
-pub struct Design<'a> {
+pub struct Experiment<'a> {
     pub title: String,
     pub suite: &'a Suite,
     pub root: &'a Path,
@@ -168,7 +168,7 @@ struct Guest<'a> {
     digests: [u64; 2],
 }
 
-impl Design<'_> {
+impl Experiment<'_> {
     /// The plan, and each run that it needs, once.
     pub fn plan(&self) -> Result<(Plan, Vec<Task>), Error> {
         self.base.settings.check()?;

@@ -19,7 +19,7 @@ const RECOUNT_FRACTION: u64 = 64;
 
 /// Some cycles, and how much of a site was in use in them: entries times cycles, or else messages.
 #[derive(Clone, Debug)]
-pub struct Span {
+pub struct Occupancy {
     pub cycles: Range<u64>,
     pub amount: f64,
 }
@@ -53,7 +53,7 @@ impl Counted {
 
 #[derive(Default)]
 struct Series {
-    spans: Vec<Span>,
+    occupancies: Vec<Occupancy>,
     /// At the last look: the entries in use, or the messages so far.
     count: u64,
     most: u64,
@@ -62,11 +62,11 @@ struct Series {
 impl Series {
     fn add_entries(&mut self, cycles: Range<u64>, count: u64) {
         let amount = count as f64 * (cycles.end - cycles.start) as f64;
-        match self.spans.last_mut() {
+        match self.occupancies.last_mut() {
             Some(last) if count == self.count && last.cycles.end == cycles.start => {
                 (last.cycles.end, last.amount) = (cycles.end, last.amount + amount);
             }
-            _ if count != 0 => self.spans.push(Span { cycles, amount }),
+            _ if count != 0 => self.occupancies.push(Occupancy { cycles, amount }),
             _ => {}
         }
         (self.count, self.most) = (count, self.most.max(count));
@@ -74,7 +74,7 @@ impl Series {
 
     fn add_messages(&mut self, cycles: Range<u64>, so_far: u64) {
         if so_far > self.count {
-            self.spans.push(Span { cycles, amount: (so_far - self.count) as f64 });
+            self.occupancies.push(Occupancy { cycles, amount: (so_far - self.count) as f64 });
         }
         self.count = so_far;
     }
@@ -167,14 +167,16 @@ impl Census {
     }
 
     /// Those of `site` in `group`, cut to `window`.
-    pub(super) fn spans(&self, site: Site, group: Group, window: &Range<u64>) -> Vec<Span> {
+    pub(super) fn occupancies(&self, site: Site, group: Group, window: &Range<u64>) -> Vec<Occupancy> {
         let length = |cycles: &Range<u64>| (cycles.end - cycles.start) as f64;
-        let cut = |span: &Span| {
-            let cycles = span.cycles.start.max(window.start)..span.cycles.end.min(window.end);
-            (!cycles.is_empty())
-                .then(|| Span { amount: span.amount * length(&cycles) / length(&span.cycles), cycles })
+        let cut = |occupancy: &Occupancy| {
+            let cycles = occupancy.cycles.start.max(window.start)..occupancy.cycles.end.min(window.end);
+            (!cycles.is_empty()).then(|| Occupancy {
+                amount: occupancy.amount * length(&cycles) / length(&occupancy.cycles),
+                cycles,
+            })
         };
-        self.series[&(Counted::at(site), group)].spans.iter().filter_map(cut).collect()
+        self.series[&(Counted::at(site), group)].occupancies.iter().filter_map(cut).collect()
     }
 
     pub(super) fn width(&self, site: Site) -> u64 {

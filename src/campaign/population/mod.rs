@@ -12,7 +12,7 @@ mod moments;
 use std::ops::Range;
 
 pub use census::Census;
-use census::Span;
+use census::Occupancy;
 use classes::Classes;
 use moments::Moment;
 pub use moments::Moments;
@@ -28,7 +28,7 @@ use crate::units::Group;
 struct Stratum {
     site: Site,
     /// Each with the sum of the amounts up to its end.
-    spans: Vec<(Group, Range<u64>, f64)>,
+    occupancies: Vec<(Group, Range<u64>, f64)>,
     exposure: Exposure,
     /// The mean bits in use over the whole run, which for a short function is less than one.
     weight: f64,
@@ -49,31 +49,32 @@ impl Stratum {
     fn new(site: Site, plan: &Plan, survey: &Survey, census: &Census, moments: &Moments) -> Stratum {
         let groups = site.groups(survey.scheme);
         let windows = groups.iter().map(|&group| (group, survey.window_of(group, &plan.scope)));
-        let (mut spans, mut total) = (Vec::new(), 0.0);
+        let (mut occupancies, mut total) = (Vec::new(), 0.0);
         for (group, window) in windows.clone() {
-            for Span { cycles, amount } in census.spans(site, group, &window) {
+            for Occupancy { cycles, amount } in census.occupancies(site, group, &window) {
                 total += amount;
-                spans.push((group, cycles, total));
+                occupancies.push((group, cycles, total));
             }
         }
         let in_use = moments.core_cycles().unwrap_or(total) * census.width(site) as f64;
-        if spans.is_empty() {
+        if occupancies.is_empty() {
             // Its faults are drawn all the same, and wait for something to strike.
             for (group, window) in windows.filter(|(_, window)| !window.is_empty()) {
                 total += (window.end - window.start) as f64;
-                spans.push((group, window, total));
+                occupancies.push((group, window, total));
             }
         }
         let bits = census.capacity(site) * if Census::is_shared(site) { 1 } else { groups.len() as u64 };
         let mean = in_use / survey.exposed_cycles(&plan.scope).max(1) as f64;
         let weight = if site.stores_bits() { mean } else { bits as f64 };
-        Stratum { site, spans, exposure: Exposure { bits, in_use, faults: None }, weight }
+        Stratum { site, occupancies, exposure: Exposure { bits, in_use, faults: None }, weight }
     }
 
     fn draw(&self, random: &mut Random) -> (Group, u64) {
-        let ticket = random.fraction() * self.spans.last().map_or(0.0, |&(_, _, total)| total);
-        let index = self.spans.partition_point(|&(_, _, sum)| sum <= ticket).min(self.spans.len() - 1);
-        let (group, cycles, _) = &self.spans[index];
+        let ticket = random.fraction() * self.occupancies.last().map_or(0.0, |&(_, _, total)| total);
+        let index =
+            self.occupancies.partition_point(|&(_, _, sum)| sum <= ticket).min(self.occupancies.len() - 1);
+        let (group, cycles, _) = &self.occupancies[index];
         (*group, cycles.start + random.below(cycles.end - cycles.start))
     }
 }
@@ -87,7 +88,7 @@ impl Population {
             return Err(Error::new(format!(
                 "under {scheme} there are no logs or CAMs to strike; leave {scheme} out of --schemes"
             )));
-        } else if strata.iter().any(|stratum| stratum.spans.is_empty()) {
+        } else if strata.iter().any(|stratum| stratum.occupancies.is_empty()) {
             return Err(Error::new(match &survey.region {
                 None => format!(
                     "under {scheme} the guest ends at cycle {}; start --cycles before that",

@@ -7,7 +7,7 @@ use bytemuck::NoUninit;
 use reptfd_isa::{Access, Trap};
 
 use super::Translator;
-use super::runtime::{CPU_BIAS, Shared, Verdict, exponent_masks};
+use super::runtime::{CPU_BIAS, Resumption, Shared, exponent_masks};
 use crate::cpu::code_cache::{BasicBlockId, CodeCache};
 use crate::cpu::engine::Handed;
 use crate::cpu::interpreter::{self, Outcome};
@@ -123,12 +123,12 @@ impl<'a, 'w, B: Bus + ?Sized> Crossing<'a, 'w, B> {
         // Translated code touches only the `Cpu`, the bus's hit table and what that points at, the code
         // cache's residency and automaton, the jump table, the ledger, and what probes name. All of
         // them outlive this call.
-        let verdict = unsafe {
+        let resumption = unsafe {
             let enter = std::mem::transmute::<usize, Enter<Self>>(self.translator.runtime.enter as usize);
             enter(self, start.reload, start.code)
         };
 
-        if verdict != Verdict::GiveUp as u32 {
+        if resumption != Resumption::GiveUp as u32 {
             self.receive_time(cpu);
             let between_basic_blocks = (self.shared.position, 0, cpu.registers.pc);
             (cpu.position, cpu.basic_block_offset, cpu.registers.pc) =
@@ -174,17 +174,22 @@ impl<'a, 'w, B: Bus + ?Sized> Crossing<'a, 'w, B> {
     }
 
     /// `address` is that of a refill, and `destination` where a jump goes after its delay slot.
-    extern "sysv64" fn take_over(&mut self, address: u64, destination: u64, handover: Handover) -> Verdict {
+    extern "sysv64" fn take_over(
+        &mut self,
+        address: u64,
+        destination: u64,
+        handover: Handover,
+    ) -> Resumption {
         let cpu = self.arrive(handover);
         let mut is_interrupted = false;
         if let Task::Begin = handover.task {
             return self.begin(cpu, handover);
         } else if self.refill(cpu, handover, address, &mut is_interrupted) {
-            return Verdict::Retry;
+            return Resumption::Retry;
         }
         let id = self.place(cpu, handover, destination);
         if cpu.is_hung() {
-            return Verdict::GiveUp;
+            return Resumption::GiveUp;
         }
         let outcome = self.interpret(cpu, id);
         self.go_on(cpu, outcome, is_interrupted)
@@ -215,20 +220,20 @@ impl<'a, 'w, B: Bus + ?Sized> Crossing<'a, 'w, B> {
 
     /// What the engine does at the start of a basic block.
     #[inline(never)]
-    fn begin(&mut self, cpu: &mut Cpu, handover: Handover) -> Verdict {
+    fn begin(&mut self, cpu: &mut Cpu, handover: Handover) -> Resumption {
         let expected = self.place_at_start(cpu, handover);
         if cpu.position >= self.shared.position_limit || cpu.clock >= self.slice_end || self.code.is_full() {
-            return Verdict::GiveUp;
+            return Resumption::GiveUp;
         }
         let entered = self.code.enter_guessing(expected, cpu.registers.pc, cpu, self.bus);
         let fits = self.shared.position <= self.shared.position_limit;
         if entered == Ok(Some(expected)) && fits && self.code.is_resident(expected, self.shared.fetcher) {
             [self.shared.nodes, _] = self.code.automaton.addresses();
             self.send_time(cpu);
-            return Verdict::Done;
+            return Resumption::Done;
         }
         self.outcome = entered.map(|id| id.map(Handed::Begun));
-        Verdict::GiveUp
+        Resumption::GiveUp
     }
 
     /// Returns whether translated code can try its access again.
@@ -264,13 +269,13 @@ impl<'a, 'w, B: Bus + ?Sized> Crossing<'a, 'w, B> {
 
     /// After the interpreter has done an instruction.
     #[inline(always)]
-    fn go_on(&mut self, cpu: &Cpu, outcome: Result<Outcome, Trap>, is_interrupted: bool) -> Verdict {
+    fn go_on(&mut self, cpu: &Cpu, outcome: Result<Outcome, Trap>, is_interrupted: bool) -> Resumption {
         self.send_time(cpu);
         self.shared.exponent_masks = exponent_masks(&cpu.registers.fcsr);
         self.outcome = outcome.map(|_| None);
         match outcome {
-            Ok(Outcome::InsideBasicBlock | Outcome::BasicBlockDone) if !is_interrupted => Verdict::Done,
-            _ => Verdict::GiveUp,
+            Ok(Outcome::InsideBasicBlock | Outcome::BasicBlockDone) if !is_interrupted => Resumption::Done,
+            _ => Resumption::GiveUp,
         }
     }
 }
@@ -288,32 +293,32 @@ impl<'a, 'w, 'b> Crossing<'a, 'w, dyn Bus + 'b> {
         address: u64,
         destination: u64,
         handover: Handover,
-    ) -> Verdict {
+    ) -> Resumption {
         let cpu = self.arrive(handover);
         let Some(mut watcher) = self.watcher.take() else {
             unreachable!("this is called only with a watcher")
         };
-        let verdict = match handover.task {
+        let resumption = match handover.task {
             // The engine looks for breakpoints.
             Task::Begin if !watcher.hooks.breakpoints().is_empty() => {
                 self.place_at_start(cpu, handover);
-                Verdict::GiveUp
+                Resumption::GiveUp
             }
             Task::Begin => {
-                let verdict = self.begin(cpu, handover);
-                if let Verdict::Done = verdict {
+                let resumption = self.begin(cpu, handover);
+                if let Resumption::Done = resumption {
                     // Its fetches may have found an execution order.
                     let basic_block = self.code.basic_block(handover.number as BasicBlockId);
                     watcher.hooks.slow_step(cpu, interpreter::spread_cycle(cpu, self.code, basic_block));
                 }
-                verdict
+                resumption
             }
             _ => self.step_watched(cpu, handover, [address, destination], &mut watcher),
         };
         watcher.ledger.charge_misses(self.bus.misses());
         self.watcher = Some(watcher);
         self.tell_ledger();
-        verdict
+        resumption
     }
 
     fn step_watched(
@@ -322,20 +327,20 @@ impl<'a, 'w, 'b> Crossing<'a, 'w, dyn Bus + 'b> {
         handover: Handover,
         [address, destination]: [u64; 2],
         watcher: &mut Watcher<'_>,
-    ) -> Verdict {
+    ) -> Resumption {
         let (id, hooks) = (self.place(cpu, handover, destination), &mut *watcher.hooks);
         let basic_block = self.code.basic_block(id);
         if is_near(basic_block.instructions[cpu.basic_block_offset], &cpu.registers, hooks.watched()) {
             self.outcome = Ok(Some(Handed::Watched(id)));
-            return Verdict::GiveUp;
+            return Resumption::GiveUp;
         }
         hooks.slow_step(cpu, interpreter::spread_cycle(cpu, self.code, basic_block));
         let mut is_interrupted = false;
         if hooks.watched().is_empty() && self.refill(cpu, handover, address, &mut is_interrupted) {
             cpu.registers.after_delay_slot = None;
-            return Verdict::Retry;
+            return Resumption::Retry;
         } else if cpu.is_hung() {
-            return Verdict::GiveUp;
+            return Resumption::GiveUp;
         }
         let firing = &mut Firing::new(probes_of(watcher.probes, id), watcher.thread);
         let (basic_block, bus, rules) = (self.code.basic_block(id), &mut *self.bus, self.translator.rules);

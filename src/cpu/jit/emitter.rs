@@ -44,7 +44,7 @@ use super::assembler::{Arithmetic, Assembler, Condition, Label, Operand, at, dwo
 use super::bundle::Bundle;
 use super::crossing::{AfterSlot, HandedInstruction, Handover, Task};
 use super::runtime::{
-    CHECKSUM, POSITION, Runtime, STACK_FETCHER, STACK_NODES, STACK_POSITION_LIMIT, TIME, Verdict,
+    CHECKSUM, POSITION, Resumption, Runtime, STACK_FETCHER, STACK_NODES, STACK_POSITION_LIMIT, TIME,
     course_exit, field,
 };
 use crate::cpu::basic_block::BasicBlock;
@@ -343,7 +343,7 @@ impl<'a> Emitter<'a> {
                             if access == Access::Store { Task::RefillStore } else { Task::RefillLoad },
                             size,
                         );
-                        e.a.arithmetic(Arithmetic::CMP32, dword(RAX), Verdict::Retry as i32);
+                        e.a.arithmetic(Arithmetic::CMP32, dword(RAX), Resumption::Retry as i32);
                         e.a.jump_if(Condition::EQUAL, start);
                     }
                     None => e.hand_over(Task::Interpret, 0),

@@ -68,7 +68,7 @@ pub fn field_displacement(offset: usize) -> i32 {
 
 /// What translated code does after handing an instruction over.
 #[repr(u32)]
-pub enum Verdict {
+pub enum Resumption {
     /// Leaves; the core's state is exact.
     GiveUp = 0,
     Done = 1,
@@ -100,7 +100,7 @@ pub struct Runtime {
     pub enter: u64,
     /// Jump here between basic blocks, with the next `pc` in RAX.
     pub leave: u64,
-    /// Call this, from a routine called by translated code, with a `Handover` in RCX. A `Verdict` comes back in EAX.
+    /// Call this, from a routine called by translated code, with a `Handover` in RCX. A `Resumption` comes back in EAX.
     pub interpret: u64,
     /// Call this with a basic block in ECX. If it sets the zero flag, the node after the core's exit is
     /// in EAX.
@@ -160,7 +160,7 @@ impl Runtime {
         emit!(a, Mov_rm64_r64, field(offset_of!(Cpu, registers.pc)), RAX);
         a.load(RDI, at(RSP, STACK_CROSSING));
         send(&mut a);
-        a.load_constant(RAX, Verdict::Done as u64);
+        a.load_constant(RAX, Resumption::Done as u64);
         a.bind(exit);
         a.arithmetic(Arithmetic::ADD, RSP, FRAME_BYTES);
         for &register in SAVED.iter().rev() {

@@ -7,16 +7,16 @@ use super::notes::Stamp;
 
 /// Times are in ticks.
 #[derive(Clone)]
-pub struct Queue {
+pub struct Conduit {
     places: usize,
     latency: u64,
     /// When the trailer took each of the last entries, oldest first.
     freed: VecDeque<u64>,
 }
 
-impl Queue {
-    pub fn new(places: u64, latency: u64) -> Queue {
-        Queue { places: places as usize, latency, freed: VecDeque::new() }
+impl Conduit {
+    pub fn new(places: u64, latency: u64) -> Conduit {
+        Conduit { places: places as usize, latency, freed: VecDeque::new() }
     }
 
     /// The trailer takes what its leader had ready at `ready`. Returns whether the leader had to wait for a place.

@@ -23,15 +23,15 @@
 //!   to that line go unnoticed. Those of other pairs fetch the code as it was before that stretch.
 //! - The kernel runs once for both, after their registers have been compared.
 
+mod conduit;
 mod leader;
 mod notes;
 mod pairs;
-mod queue;
 mod trailer;
 
+pub use conduit::Conduit;
 pub use notes::Access;
 pub use pairs::Pairs;
-pub use queue::Queue;
 pub use trailer::Trailing;
 
 use crate::chip::Chip;
@@ -42,7 +42,7 @@ use crate::units::CoreId;
 pub type Counters = Vec<(&'static str, u64)>;
 
 /// Where a trailer's access finds its bytes.
-pub enum Source {
+pub enum Supply {
     /// A load takes its leader's value, and a store is only compared.
     Leader,
     /// In its own L1.
@@ -57,7 +57,7 @@ pub trait Coupling: Send + dyn_clone::DynClone {
     fn lead(&mut self, _: &mut Chip, _: CoreId, _access: &Access, _time: u64) {}
 
     /// The trailer has come to `access`, and agrees on its address.
-    fn trail(&mut self, trailing: &mut Trailing<'_, '_>, access: &Access) -> Source;
+    fn trail(&mut self, trailing: &mut Trailing<'_, '_>, access: &Access) -> Supply;
 
     /// What it takes the two to compare, once both have come to the same step.
     fn meeting_latency(&self) -> u64;

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use reptfd_isa::Trap;
 
 use super::notes::{Access, Note, Pace, Stamp, value_of};
-use super::{Coupling, Source};
+use super::{Coupling, Supply};
 use crate::chip::{Chip, CoreBus, Glimpse, Seat};
 use crate::cpu::{Bus, Dependences, HitTable, Inspect, Issue, LineState, Link, LostCode, Slot};
 use crate::memory::pieces;
@@ -206,13 +206,13 @@ impl TrailerBus<'_> {
         let (seat, prepaid) = (self.seat(), issue.dependences.prepaid());
         let trailing = &mut Trailing { chip: self.leader.chip, seat, bond: self.bond, issue, prepaid };
         let value = match (self.coupling.trail(trailing, &access), stored) {
-            (Source::Leader, _) => access.value,
-            (Source::Slot(slot), None) => trailing.read(slot, &access),
-            (Source::Slot(slot), Some(value)) => {
+            (Supply::Leader, _) => access.value,
+            (Supply::Slot(slot), None) => trailing.read(slot, &access),
+            (Supply::Slot(slot), Some(value)) => {
                 trailing.write(slot, &access, value);
                 value
             }
-            (Source::Nowhere, _) => return Err(self.go_astray()),
+            (Supply::Nowhere, _) => return Err(self.go_astray()),
         };
         self.bond.take_note();
         if access.changes_code {

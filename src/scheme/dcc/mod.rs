@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use super::coupled::{Access, Counters, Source, Trailing};
+use super::coupled::{Access, Counters, Supply, Trailing};
 use super::{Coupling, Design, Redundancy};
 use crate::settings::Settings;
 use crate::units::{CoreId, Cycle, LineAddr};
@@ -112,7 +112,7 @@ impl Windows {
 }
 
 impl Coupling for Windows {
-    fn trail(&mut self, trailing: &mut Trailing<'_, '_>, access: &Access) -> Source {
+    fn trail(&mut self, trailing: &mut Trailing<'_, '_>, access: &Access) -> Supply {
         let core = trailing.core().index();
         let set = (access.line.0 / self.line) as usize % self.pairs[core].unverified.len();
         self.meet_if_due(trailing, access, set);
@@ -131,7 +131,7 @@ impl Coupling for Windows {
         if access.is_store && !pair.unverified[set].contains(&access.line) {
             pair.unverified[set].push(access.line);
         }
-        Source::Slot(slot)
+        Supply::Slot(slot)
     }
 
     fn meeting_latency(&self) -> u64 {

@@ -2,7 +2,7 @@
 //!
 //! So the two agree however wrong the memory system has made the value.
 
-use super::coupled::{Access, Counters, Queue, Source, Trailing};
+use super::coupled::{Access, Conduit, Counters, Supply, Trailing};
 use super::{Coupling, Design, Redundancy};
 use crate::memory::ADDRESS_LIMIT;
 use crate::settings::Settings;
@@ -20,7 +20,7 @@ impl Design for Pair {
             let latency = Cycle(settings.pair_latency).ticks();
             Box::new(LoadQueues {
                 latency,
-                queues: vec![Queue::new(settings.pair_queue, latency); pairs],
+                queues: vec![Conduit::new(settings.pair_queue, latency); pairs],
                 forwarded_bytes: 0,
                 waits: 0,
             })
@@ -36,18 +36,18 @@ impl Design for Pair {
 struct LoadQueues {
     latency: u64,
     /// By pair.
-    queues: Vec<Queue>,
+    queues: Vec<Conduit>,
     forwarded_bytes: u64,
     waits: u64,
 }
 
 impl Coupling for LoadQueues {
-    fn trail(&mut self, trailing: &mut Trailing<'_, '_>, access: &Access) -> Source {
+    fn trail(&mut self, trailing: &mut Trailing<'_, '_>, access: &Access) -> Supply {
         if !access.is_store {
             self.waits += u64::from(self.queues[trailing.core().index()].pass(trailing, access.answered));
             self.forwarded_bytes += access.size as u64;
         }
-        Source::Leader
+        Supply::Leader
     }
 
     fn meeting_latency(&self) -> u64 {

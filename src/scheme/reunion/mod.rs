@@ -9,7 +9,7 @@
 
 use std::collections::VecDeque;
 
-use super::coupled::{Access, Counters, Source, Trailing};
+use super::coupled::{Access, Counters, Supply, Trailing};
 use super::{Coupling, Design, Redundancy};
 use crate::settings::Settings;
 use crate::units::{CoreId, Cycle};
@@ -61,7 +61,7 @@ struct Fingerprints {
 }
 
 impl Fingerprints {
-    fn repeat_coherently(&mut self, trailing: &mut Trailing<'_, '_>, load: &Access) -> Source {
+    fn repeat_coherently(&mut self, trailing: &mut Trailing<'_, '_>, load: &Access) -> Supply {
         let mut lost = trailing.meet(load.answered, self.latency + self.refill);
         let slot = trailing.request_alone(load);
         lost += trailing.meet(load.answered, 0);
@@ -71,12 +71,12 @@ impl Fingerprints {
         }
         self.incoherent_loads += 1;
         self.incoherence_ticks += lost;
-        Source::Slot(slot)
+        Supply::Slot(slot)
     }
 }
 
 impl Coupling for Fingerprints {
-    fn trail(&mut self, trailing: &mut Trailing<'_, '_>, access: &Access) -> Source {
+    fn trail(&mut self, trailing: &mut Trailing<'_, '_>, access: &Access) -> Supply {
         let core = trailing.core().index();
         let has_to_retire = |&mut (position, _): &mut (u64, u64)| position + self.window <= access.position;
         while let Some((_, compared)) = self.unretired[core].pop_front_if(has_to_retire) {
@@ -87,7 +87,7 @@ impl Coupling for Fingerprints {
         let source =
             match self.repeats_loads && !access.is_store && trailing.read(slot, access) != access.value {
                 true => self.repeat_coherently(trailing, access),
-                false => Source::Slot(slot),
+                false => Supply::Slot(slot),
             };
         self.unretired[core].push_back((access.position, trailing.now() + self.latency));
         source

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use super::coupled::{Access, Counters, Queue, Source, Trailing};
+use super::coupled::{Access, Conduit, Counters, Supply, Trailing};
 use super::{Coupling, Design, Redundancy};
 use crate::chip::Chip;
 use crate::memory::ADDRESS_LIMIT;
@@ -23,7 +23,7 @@ impl Design for Tdb {
         Redundancy::Coupled(|settings, pairs| {
             let latency = Cycle(settings.tdb_latency).ticks();
             let pair =
-                PairState { answers: VecDeque::new(), buffer: Queue::new(settings.tdb_buffer, latency) };
+                PairState { answers: VecDeque::new(), buffer: Conduit::new(settings.tdb_buffer, latency) };
             Box::new(Buffers {
                 multicasts: settings.tdb_multicast,
                 latency,
@@ -44,7 +44,7 @@ struct PairState {
     /// The bytes of the answers that the trailer has not come to.
     answers: VecDeque<u8>,
     /// Of the lines that those answers displaced.
-    buffer: Queue,
+    buffer: Conduit,
 }
 
 #[derive(Clone)]
@@ -66,18 +66,18 @@ impl Coupling for Buffers {
         }
     }
 
-    fn trail(&mut self, trailing: &mut Trailing<'_, '_>, access: &Access) -> Source {
+    fn trail(&mut self, trailing: &mut Trailing<'_, '_>, access: &Access) -> Supply {
         let pair = &mut self.pairs[trailing.core().index()];
         if !self.multicasts {
-            return Source::Slot(trailing.find(access.line).unwrap_or_else(|| trailing.request(access)));
+            return Supply::Slot(trailing.find(access.line).unwrap_or_else(|| trailing.request(access)));
         } else if !access.is_filled || access.slot.is_none() {
             trailing.wait_for(access.asked, 0);
-            return trailing.find(access.line).map_or(Source::Nowhere, Source::Slot);
+            return trailing.find(access.line).map_or(Supply::Nowhere, Supply::Slot);
         }
         self.waits += u64::from(pair.buffer.pass(trailing, access.answered));
         let (slot, bytes) = trailing.make_room(access);
         bytes.fill_with(|| pair.answers.pop_front().unwrap_or(0));
-        Source::Slot(slot)
+        Supply::Slot(slot)
     }
 
     fn meeting_latency(&self) -> u64 {

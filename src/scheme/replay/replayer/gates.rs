@@ -53,29 +53,30 @@ impl Replayer {
     /// Returns false if the core has to pause.
     pub(super) fn pass_gates(&mut self, core: CoreId, hooks: &mut dyn Hooks) -> bool {
         let cpu = &mut self.cpus[core.index()];
-        let lane = &mut self.lanes[core.index()];
-        if let Some(block) = lane.script.blocks.front().filter(|_| !lane.granted && !self.ignore.periods) {
+        let cursor = &mut self.cursors[core.index()];
+        if let Some(block) = cursor.script.blocks.front().filter(|_| !cursor.granted && !self.ignore.periods)
+        {
             let Some(opening) = self.grants.opening(block.span) else { return false };
             let stall = wait(cpu, opening, "grant", hooks);
             self.statistics.grant_stall_ticks += stall;
             self.statistics.stalled_blocks += u64::from(stall != 0);
-            lane.granted = true;
+            cursor.granted = true;
         }
 
         while let Some(&order) =
-            self.lanes[core.index()].script.orders.front().filter(|o| o.position <= cpu.position)
+            self.cursors[core.index()].script.orders.front().filter(|o| o.position <= cpu.position)
         {
-            let source = &self.lanes[order.source.index()];
+            let source = &self.cursors[order.source.index()];
             let release = source.script.releases.partition_point(|&release| release <= order.source_position);
             let Some(&time) = source.release_times.get(release) else { return false };
             self.statistics.order_stall_ticks += wait(cpu, time, "order", hooks);
             let Order { position, source, source_position } = order;
             hooks.notice(&Notice::Order { cpu, position, source, source_position });
-            self.lanes[core.index()].script.orders.pop_front();
+            self.cursors[core.index()].script.orders.pop_front();
         }
 
         if let Some(visit) =
-            self.lanes[core.index()].script.visits.front().filter(|v| v.position <= cpu.position)
+            self.cursors[core.index()].script.visits.front().filter(|v| v.position <= cpu.position)
         {
             if visit.number != self.next_visit {
                 return false;

@@ -91,7 +91,7 @@ enum Turn {
 
 /// One core's way through its script.
 #[derive(Clone, Default)]
-struct Lane {
+struct Cursor {
     script: CoreScript,
     /// Whether the block at the front of the script has had its grant.
     granted: bool,
@@ -110,7 +110,7 @@ pub struct Replayer {
     ignore: Ignore,
     is_playback: bool,
     jitter: Jitter,
-    lanes: Vec<Lane>,
+    cursors: Vec<Cursor>,
     /// The cores with steps left in this segment.
     unfinished: u32,
     grants: Grants,
@@ -140,7 +140,7 @@ impl Replayer {
             ignore: Ignore::default(),
             is_playback: false,
             jitter: Jitter::new(seed, "redundant turns"),
-            lanes: Vec::new(),
+            cursors: Vec::new(),
             unfinished: 0,
             grants: Grants::default(),
             watchdog: Watchdog::new(settings.watchdog),
@@ -183,7 +183,7 @@ impl Replayer {
         let script = Script::decode(logs, &self.cpus).map_err(malformed)?;
         self.grants = Grants::new(script.blocks_in_span);
         (self.next_visit, self.written_digest, self.unfinished) = (0, script.written_digest, 0);
-        self.lanes.clear();
+        self.cursors.clear();
         for (cpu, mut script) in self.cpus.iter_mut().zip(script.cores) {
             cpu.clock = self.started.ticks();
             if let Conditionals::Replayed { lapses, .. } = &mut cpu.conditionals {
@@ -195,7 +195,7 @@ impl Replayer {
                 script.orders.clear();
             }
             self.unfinished |= if script.blocks.is_empty() { 0 } else { cpu.id.bit() };
-            self.lanes.push(Lane { script, last_compared: cpu.position, ..Lane::default() });
+            self.cursors.push(Cursor { script, last_compared: cpu.position, ..Cursor::default() });
         }
         Ok(())
     }
@@ -283,26 +283,26 @@ impl Replayer {
     ) -> Result<Turn, Mismatch> {
         let index = core.index();
         loop {
-            let (cpu, lane) = (&self.cpus[index], &self.lanes[index]);
+            let (cpu, cursor) = (&self.cpus[index], &self.cursors[index]);
             if cpu.clock >= end {
                 return Ok(Turn::OutOfTime);
-            } else if cpu.position >= lane.clear_until {
+            } else if cpu.position >= cursor.clear_until {
                 if !self.pass_gates(core, hooks) {
                     return Ok(Turn::Paused);
                 } else if self.cpus[index].clock >= end {
                     return Ok(Turn::OutOfTime);
                 }
-                self.lanes[index].clear_until = self.next_event(core);
+                self.cursors[index].clear_until = self.next_event(core);
             }
 
-            let (before, lane) = (self.cpus[index].position, &self.lanes[index]);
-            let visit = lane
+            let (before, cursor) = (self.cpus[index].position, &self.cursors[index]);
+            let visit = cursor
                 .script
                 .visits
                 .front()
                 .filter(|visit| visit.position <= before)
                 .map(|visit| visit.trapped);
-            let budget = Budget { clock: end, position: lane.clear_until };
+            let budget = Budget { clock: end, position: cursor.clear_until };
             let trap = if visit == Some(false) { None } else { self.execute(core, budget, memory, hooks) };
             match (visit, trap) {
                 _ if self.cpus[index].is_hung() => continue,
@@ -311,9 +311,9 @@ impl Replayer {
                 (Some(true), None) if self.cpus[index].position == before => {}
                 (Some(true), None) | (None, Some(_)) => return Err(self.mismatch(Cause::Trap, core)),
             }
-            if self.cpus[index].position == self.lanes[index].clear_until {
+            if self.cpus[index].position == self.cursors[index].clear_until {
                 self.report(core)?;
-                if self.lanes[index].script.blocks.is_empty() {
+                if self.cursors[index].script.blocks.is_empty() {
                     return Ok(Turn::Finished);
                 }
             }
@@ -341,12 +341,12 @@ impl Replayer {
 
     /// The next position at which the core has a gate to pass or something to report.
     fn next_event(&self, core: CoreId) -> u64 {
-        let (position, lane) = (self.cpus[core.index()].position, &self.lanes[core.index()]);
+        let (position, cursor) = (self.cpus[core.index()].position, &self.cursors[core.index()]);
         let events = [
-            lane.script.blocks.front().map(|block| block.end),
-            lane.script.orders.front().map(|order| order.position),
-            lane.script.releases.get(lane.release_times.len()).copied(),
-            lane.script.visits.front().map(|visit| visit.position),
+            cursor.script.blocks.front().map(|block| block.end),
+            cursor.script.orders.front().map(|order| order.position),
+            cursor.script.releases.get(cursor.release_times.len()).copied(),
+            cursor.script.visits.front().map(|visit| visit.position),
         ];
         // One that is due now, or that a damaged log puts in the past, is over after one step.
         events.into_iter().flatten().fold(next_checksum(position), u64::min).max(position + 1)
@@ -354,25 +354,25 @@ impl Replayer {
 
     /// Compares a checksum, releases other cores and grants, as far as the core's position calls for it.
     fn report(&mut self, core: CoreId) -> Result<(), Mismatch> {
-        let (cpu, lane) = (&mut self.cpus[core.index()], &mut self.lanes[core.index()]);
-        while lane
+        let (cpu, cursor) = (&mut self.cpus[core.index()], &mut self.cursors[core.index()]);
+        while cursor
             .script
             .releases
-            .get(lane.release_times.len())
+            .get(cursor.release_times.len())
             .is_some_and(|&release| release <= cpu.position)
         {
-            lane.release_times.push(cpu.clock);
+            cursor.release_times.push(cpu.clock);
         }
-        if let Some(block) = lane.script.blocks.pop_front_if(|block| block.end <= cpu.position) {
+        if let Some(block) = cursor.script.blocks.pop_front_if(|block| block.end <= cpu.position) {
             self.grants.finish_block(block.span, cpu.clock);
-            lane.granted = false;
+            cursor.granted = false;
         }
         if cpu.position.is_multiple_of(CHECKSUM_INTERVAL) {
             self.statistics.checksums_compared += 1;
-            if lane.script.checksums.pop_front() != Some(std::mem::take(&mut cpu.checksum)) {
+            if cursor.script.checksums.pop_front() != Some(std::mem::take(&mut cpu.checksum)) {
                 return Err(self.mismatch(Cause::Checksum, core));
             }
-            lane.last_compared = cpu.position;
+            cursor.last_compared = cpu.position;
         }
         Ok(())
     }
@@ -380,7 +380,7 @@ impl Replayer {
     /// A flip can lie unread across a boundary, and must not get into a checkpoint.
     fn compare_boundary(&mut self, memory: &mut dyn GroupMemory) -> Result<Cycle, Mismatch> {
         let cycle = self.cpus.iter().map(Cpu::now).fold(self.started, Cycle::max);
-        for (cpu, Lane { script, .. }) in self.cpus.iter().zip(&self.lanes) {
+        for (cpu, Cursor { script, .. }) in self.cpus.iter().zip(&self.cursors) {
             let all_used = script.visits.is_empty() && script.checksums.is_empty();
             if !all_used || digest::of_core(cpu, None) != script.final_digest {
                 return Err(Mismatch { cycle, ..self.mismatch(Cause::Boundary, cpu.id) });
@@ -402,7 +402,7 @@ impl Replayer {
         Mismatch {
             cause,
             cycle: cpu.now(),
-            place: Some((core, self.lanes[core.index()].last_compared..cpu.position)),
+            place: Some((core, self.cursors[core.index()].last_compared..cpu.position)),
         }
     }
 }

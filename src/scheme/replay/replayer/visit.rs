@@ -39,7 +39,7 @@ impl Replayer {
         memory: &mut dyn GroupMemory,
     ) -> Result<(), Diverged> {
         let cpu = &mut self.cpus[core.index()];
-        let visit = self.lanes[core.index()].script.visits.pop_front().ok_or(Diverged)?;
+        let visit = self.cursors[core.index()].script.visits.pop_front().ok_or(Diverged)?;
         let is_same_core = visit.digest == digest::of_core(cpu, trap)
             || (self.is_playback && visit.digest == digest::of_core_without_access(cpu, trap));
         require(visit.position == cpu.position && is_same_core)?;
