@@ -222,11 +222,11 @@ impl Chip {
     ) -> Result<&mut [u8], Trap> {
         let (entry, page) = self.translate(seat, issue, address, access)?;
         let (line, home) = (page.frame.line(address, self.line), page.home.line(address, self.line));
-        let slot = self.obtain(seat, issue.position, Some(issue), line, home, access)?;
         let is_store = access == Access::Store;
-        if is_store {
-            self.group(seat.group).count_as_written(seat.core, address);
+        if is_store && self.group(seat.group).asks_every_cam {
+            self.count_as_written(seat, address);
         }
+        let slot = self.obtain(seat, issue.position, Some(issue), line, home, access)?;
         match self.has_stuck_bits(seat, slot) {
             true => self.core(seat).l1d.stamp(slot, is_store, issue.position),
             false => self.core(seat).admit(entry, slot, address, is_store, issue.position),

@@ -25,13 +25,19 @@ pub struct Codes {
     l1i: Code,
     l2: Code,
     dram: Code,
+    group: Code,
     interleave: u64,
 }
 
 impl Codes {
     pub fn new(settings: &Settings) -> Codes {
         let &Settings { ecc_l1d: l1d, ecc_l1i: l1i, ecc_l2: l2, ecc_dram: dram, .. } = settings;
-        Codes { l1d, l1i, l2, dram, interleave: settings.ecc_interleave }
+        Codes { l1d, l1i, l2, dram, group: settings.ecc_group, interleave: settings.ecc_interleave }
+    }
+
+    /// How a message's group is coded.
+    pub(super) fn group_in_message(&self) -> Layout {
+        Layout::new(self.group, 1, 1)
     }
 }
 
@@ -71,10 +77,11 @@ impl GroupState {
 impl Chip {
     /// How an entry of `store` is coded.
     pub fn layout(&self, store: Store, group: Group) -> Layout {
-        let Codes { l1d, l1i, l2, dram, interleave } = self.codes;
+        let Codes { l1d, l1i, l2, dram, group: of_group, interleave } = self.codes;
         let code = match store {
             Store::L1dData | Store::L1dTag | Store::L1dState => l1d,
             Store::L1iData | Store::L1iState => l1i,
+            Store::L2Group if of_group != Code::None => of_group,
             Store::L2Data | Store::L2Tag | Store::L2State | Store::L2Group | Store::Directory => l2,
             Store::Dram => dram,
             Store::Tlb | Store::Cam => Code::None,
@@ -273,7 +280,10 @@ impl Chip {
         };
         let l1d = bits(&[Store::L1dData, Store::L1dTag, Store::L1dState], settings.l1d_size);
         let l1i = bits(&[Store::L1iData, Store::L1iState], settings.l1i_size);
-        // A chip needs the bit for a line's group only under RepTFD, so its check bits are left out.
-        (l1d + l1i, bits(&[Store::L2Data, Store::L2Tag, Store::L2State, Store::Directory], settings.l2_size))
+        let l2 = bits(&[Store::L2Data, Store::L2Tag, Store::L2State, Store::Directory], settings.l2_size);
+        // A chip needs the bit for a line's group only under RepTFD, so its check bits count only if asked for.
+        let group =
+            if self.codes.group == Code::None { 0 } else { bits(&[Store::L2Group], settings.l2_size) };
+        (l1d + l1i, l2 + group)
     }
 }

@@ -216,10 +216,33 @@ impl Chip {
                 self.glitches.just_delayed = Some(sent);
             }
             (_, Mishap::Drop) => outcome = Err(Unanswered),
+            (_, Mishap::Cross) => outcome = self.decode_group(sent, message),
             _ => bytes.copy_from_slice(&packet.bytes),
         }
         self.glitches.update();
         outcome
+    }
+
+    /// The receiver of a message that has crossed decodes its group, and throws it away if that is in doubt.
+    fn decode_group(&mut self, sent: Message, received: &mut Message) -> Result<(), Unanswered> {
+        let layout = self.codes.group_in_message();
+        if !layout.has_code() {
+            return Ok(());
+        }
+        let name = self.name_of(sent.seat.group, sent.line);
+        let findings = &mut self.group(sent.seat.group).findings;
+        match layout.read(&BTreeSet::from([0])) {
+            Reading::Clean => {}
+            Reading::Corrected => {
+                findings.statistics.corrected += 1;
+                *received = sent;
+            }
+            Reading::Reported => {
+                findings.report(format!("the group of the {} message for line {name}", sent.kind));
+                return Err(Unanswered);
+            }
+        }
+        Ok(())
     }
 
     /// A line keeps memory's check bits as far as the bank, and is decoded as it leaves the controller.

@@ -124,16 +124,6 @@ impl GroupState {
         }
     }
 
-    /// The kernel counts written pages and writes them back on the checked group's word. So where stores are
-    /// tracked for a checkpoint, and thus compared, a page is written once it has had one, whatever a TLB says.
-    /// Until the caches are changed from outside, the TLB has seen to that already.
-    #[inline(always)]
-    pub fn count_as_written(&mut self, core: CoreId, address: VirtAddr) {
-        if self.asks_every_cam && self.written.is_some() {
-            self.memory.mark_written(self.cores[core.index()].space, address);
-        }
-    }
-
     /// Takes a line out of every instruction cache.
     #[inline(never)]
     pub fn drop_code(&mut self, line: LineAddr) {

@@ -182,6 +182,19 @@ impl Chip {
         self.purge_strays(seat.group);
     }
 
+    /// The kernel counts written pages and writes them back on the checked group's word. So where stores are
+    /// tracked for a checkpoint, and their addresses thus compared, a page is written once it has had one,
+    /// whatever a TLB says. Until the caches are changed from outside, the TLB has seen to that already.
+    #[cold]
+    pub(super) fn count_as_written(&mut self, seat: Seat, address: VirtAddr) {
+        let (space, group) = (self.core(seat).space, self.group(seat.group));
+        // An entry with a wrong tag can answer for a page that has no frame yet.
+        if group.written.is_some() && group.memory.prepare(space, address, false).is_some() {
+            group.memory.mark_written(space, address);
+            self.purge_strays(seat.group);
+        }
+    }
+
     /// The kernel fills a frame as it hands it out, which overwrites what a cache had of it.
     #[inline]
     fn purge_strays(&mut self, group: Group) {

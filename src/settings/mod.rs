@@ -218,6 +218,8 @@ settings! {
     "ecc.l2" ecc_l2: Code = Code::None, Code::NAMES;
     /// The same for memory, and for lines on their way through its controllers.
     "ecc.dram" ecc_dram: Code = Code::None, Code::NAMES;
+    /// The same for just the bit that says which group an entry of the L2 or a message belongs to.
+    "ecc.group" ecc_group: Code = Code::None, Code::NAMES;
     /// This many neighbouring bits belong to different code words; a power of two.
     "ecc.interleave" ecc_interleave: u64 = 1, Count(1..=16);
 

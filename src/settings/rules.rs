@@ -104,7 +104,8 @@ impl Settings {
 
     /// Whether anything has a code, or is sent again.
     pub(crate) fn has_codes(&self) -> bool {
-        [self.ecc_registers, self.ecc_l1d, self.ecc_l1i, self.ecc_l2, self.ecc_dram] != [super::Code::None; 5]
+        [self.ecc_registers, self.ecc_l1d, self.ecc_l1i, self.ecc_l2, self.ecc_dram, self.ecc_group]
+            != [super::Code::None; 6]
             || self.link_protection == LinkProtection::Retry
     }
 

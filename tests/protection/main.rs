@@ -4,6 +4,7 @@
 mod common;
 
 mod codes;
+mod crossing;
 mod engines;
 mod idle;
 mod links;

@@ -161,9 +161,9 @@ fn seeded_faults_everywhere_end_as_a_fault_free_run_does() {
     );
 }
 
-/// The paper argues that one fault reaches one group. These reach both, and are caught all the same.
+/// The paper argues that one fault reaches one group. These reach both, but escape only as `crossing.rs` aims them.
 #[test]
-fn faults_that_cross_between_the_groups_do_not_make_them_agree_on_a_wrong_result() {
+fn faults_that_cross_between_the_groups_at_random_are_caught() {
     // It reads its neighbours' edges again and again, so a line that stays behind is soon used.
     let subject =
         Subject::new("workloads/grid", "4 12", &format!("{SMALL_CHIP} --set segment=2048 --set lead=1"));

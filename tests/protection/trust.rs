@@ -29,3 +29,29 @@ fn a_page_counts_as_written_though_a_struck_tlb_skips_the_kernel() {
         assert_eq!(output(&format!("--scheme {scheme} {fault}")), output(""), "{scheme}");
     }
 }
+
+/// The struck entry answers for a page that was never touched, and the lines are unmapped before they are compared.
+#[test]
+fn a_page_counts_as_written_though_a_struck_tlb_takes_it_for_another() {
+    let output = |options: &str| run(options, &guest("faults/brief_mapping"), "").stdout;
+    for bit in 29..32 {
+        let fault = format!("--inject site=tlb,cycle=0,group=checked,addr=0x200000000,bit={bit}");
+        assert_ne!(output(&format!("--scheme none {fault}")), output(""), "bit {bit}");
+        assert_eq!(output(&fault), output(""), "bit {bit}");
+    }
+}
+
+#[test]
+fn the_memory_limit_stops_a_run_only_if_both_groups_reach_it() {
+    let fault = "--inject site=dram,cycle=0,group=checked,addr=the_load,bit=21";
+    let with =
+        |options: &str| run(&format!("--set limit.memory=16MB {options}"), &guest("faults/beside_arena"), "");
+    assert_eq!(with(&format!("--scheme none {fault}")).stats["ending"], "memory-limit");
+    for uncore in ["--set uncore.shared=true", "--set uncore.shared=false"] {
+        let struck = with(&format!("{uncore} {fault}"));
+        assert_eq!((struck.result(), struck.count("rollbacks")), ((0, "0\n"), 1), "{}", struck.stderr);
+
+        let greedy = run(&format!("--set limit.memory=4MB {uncore}"), &guest("faults/greedy"), "memory");
+        assert_eq!((greedy.stats["ending"].as_str(), greedy.count("detections")), (Some("memory-limit"), 0));
+    }
+}

@@ -239,6 +239,10 @@ impl Protection {
 
         while let Some(verdict) = self.next_verdict(job, checked, now, end, hooks) {
             match verdict {
+                Ok(cycle) if self.is_alone_at_memory_limit(job, checked) => {
+                    let mismatch = Mismatch { cause: Cause::Boundary, cycle, place: None };
+                    return Ok(self.detect(job, checked, mismatch, self.totals.segments));
+                }
                 Ok(cycle) => {
                     let is_edge = self.unverified.front().is_some_and(|segment| segment.is_edge);
                     if let Some(ending) = self.commit(job, checked, outside, cycle)? {
@@ -260,6 +264,21 @@ impl Protection {
             self.skip_idle_spans(job, checked);
         }
         Ok(None)
+    }
+
+    /// Whether the last segment has taken only the checked group over the limit. The addresses of loads are not
+    /// compared, so a fault can make one group touch more pages for the same results. If the limit is reached
+    /// again after a rollback, it is the guest's own doing.
+    fn is_alone_at_memory_limit(&mut self, job: &Job, checked: &mut Checked) -> bool {
+        let is_at_limit = matches!(self.phase, Phase::Draining(Halt::Ended(Ending::Stopped(Limit::Memory))));
+        if !is_at_limit || self.unverified.len() > 1 || self.failures > 0 {
+            return false;
+        }
+        let Some(shared) = checked.system.chip() else { return false };
+        let touched = |redundant: &mut Redundant| {
+            redundant.own_chip().unwrap_or(shared).memory(Group::Redundant).touched()
+        };
+        self.lane.with(touched).is_some_and(|touched| touched <= job.settings.memory_limit)
     }
 
     fn runs_first(&self) -> bool {
