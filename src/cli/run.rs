@@ -205,6 +205,9 @@ fn run(
     if observers.is_empty() && debugger.is_none() && explainer.is_none() && meter.is_none() {
         return machine.run_showing(summary::progress(shows_progress));
     }
+    if let Some(debugger) = &mut debugger {
+        debugger.log = Some(log.clone());
+    }
     let relay = &mut Relay::new(observers, machine.symbols().clone());
     let mut ending = None;
     loop {

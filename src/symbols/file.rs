@@ -11,6 +11,7 @@ use std::sync::{Arc, OnceLock};
 use goblin::elf::program_header::PT_LOAD;
 use goblin::elf::sym::{STB_GLOBAL, STT_FUNC, STT_NOTYPE, STT_OBJECT};
 use goblin::elf::{Elf, SectionHeader, Sym};
+use reptfd_isa::Access;
 
 use crate::memory::{Mappings, PAGE_SIZE};
 use crate::units::VirtAddr;
@@ -118,12 +119,18 @@ impl Symbols {
         self.symbols.get_or_init(|| parse(self.file()).unwrap_or_default())
     }
 
-    /// Where the file's lowest page is mapped.
+    /// Where the file's lowest page is mapped. A guest may map the file again, as data.
     pub fn base(&self, mappings: &Mappings) -> Option<VirtAddr> {
-        let mut own = mappings
-            .iter()
-            .filter(|mapping| mapping.source.as_ref().is_some_and(|file| file.path == self.path));
-        own.next().map(|mapping| mapping.start)
+        let own = || {
+            mappings
+                .iter()
+                .filter(|mapping| mapping.source.as_ref().is_some_and(|file| file.path == self.path))
+        };
+        let code = own().find(|mapping| mapping.permissions.allow(Access::Fetch));
+        let up_to_code = own().filter(|mapping| code.is_some_and(|code| mapping.start <= code.start));
+        let header =
+            up_to_code.filter(|mapping| mapping.source.as_ref().is_some_and(|file| file.offset == 0)).last();
+        header.or_else(|| own().next()).map(|mapping| mapping.start)
     }
 
     /// Whether `address` is in this file, and not in another program that has taken its place.

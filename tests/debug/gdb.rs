@@ -75,6 +75,15 @@ fn a_breakpoint_at_the_top_of_the_address_space_does_no_harm() {
 }
 
 #[test]
+fn a_trace_is_written_out_at_each_stop() {
+    let folder = crate::common::scratch();
+    let trace = quoted(folder.path().join("trace"));
+    let commands = ["break main", "continue", &format!("shell cat {trace}"), "kill"];
+    let session = debug(&format!("-strace -D {trace}"), &guest("debug/counted"), &commands);
+    assert_in_order(&session.gdb, &["Breakpoint 1, ", "set_tid_address("]);
+}
+
+#[test]
 fn stopping_changes_no_statistic() {
     let folder = crate::common::scratch();
     let statistics = |name: &str| folder.path().join(name);

@@ -18,6 +18,12 @@ fn a_label_does_not_end_its_function_for_any_tool() {
 }
 
 #[test]
+fn a_program_that_maps_its_own_file_keeps_its_symbols() {
+    let program = guest_with("debug/maps_itself", &["-pie", "-fPIE"]);
+    assert_ends(&finish(reptfd().arg(program)), 139, &["crash_here"]);
+}
+
+#[test]
 fn an_illegal_instruction_names_its_extension_and_the_flag_to_drop() {
     let extensions = [
         ("mips64r5;.set msa", ["MSA", "-mmsa"], ["addv.w $w0,$w1,$w2", "ld.d $w0,0($29)", "bz.v $w0,.+8"]),

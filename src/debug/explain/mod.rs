@@ -58,11 +58,12 @@ fn explain(start: &Machine) -> Result<Option<String>, Error> {
     let Some(first) = first_read.or(first_result.clone()) else { return Ok(None) };
     let later = first_result.filter(|later| (later.core, later.position) != (first.core, first.position));
 
+    let space = first.space;
     let capture =
         Capture { redundant: [Some(first), later].into_iter().flatten().collect(), ..Capture::default() };
     let (capture, mut machine) = repeat(start, capture, Capture::is_complete)?;
     let names = &Names::new(machine.symbols().clone());
-    Ok(machine.look(|memory| report::describe(&capture, &report::GROUPS, memory, names)))
+    Ok(machine.look_in(space, |memory| report::describe(&capture, &report::GROUPS, memory, names)))
 }
 
 /// Runs a copy of `start` until the examiner is done or the segment has its verdict.

@@ -82,7 +82,7 @@ pub fn explain(job: &Job, host: &Host, landed: Cycle, interrupt: &AtomicBool) ->
     let (mut faulty, mut clean) = (start(job.clone())?, start(Job { faults: Vec::new(), ..job.clone() })?);
     let names = &Names::new(clean.machine.symbols().clone());
 
-    let mut text = "no instruction read or made a wrong value".to_owned();
+    let mut found = None;
     while !faulty.is_over() && !clean.is_over() {
         let Round(steps) = faulty.examine_round(Round::default())?;
         let Round(right) = clean.examine_round(Round::default())?;
@@ -92,11 +92,11 @@ pub fn explain(job: &Job, host: &Host, landed: Cycle, interrupt: &AtomicBool) ->
             if steps.len() == right.len() {
                 continue;
             }
-            text = drifted(faulty.machine.now());
+            found = Some(drifted(faulty.machine.now()));
             break;
         };
         if steps[index].core != right[index].core {
-            text = drifted(steps[index].cycle);
+            found = Some(drifted(steps[index].cycle));
             break;
         }
         let mut capture = Capture { redundant: vec![right[index].clone()], ..Capture::default() };
@@ -106,7 +106,6 @@ pub fn explain(job: &Job, host: &Host, landed: Cycle, interrupt: &AtomicBool) ->
         let described = clean
             .machine
             .look_in(steps[index].space, |memory| report::describe(&capture, &SIDES, memory, names));
-        text = described.unwrap_or_default();
 
         let mut spread = Spread::from(&steps[index], &right[index]);
         for step in &steps[index + 1..] {
@@ -115,9 +114,14 @@ pub fn explain(job: &Job, host: &Host, landed: Cycle, interrupt: &AtomicBool) ->
         while !faulty.is_over() && spread.is_alive() {
             spread = faulty.examine_round(spread)?;
         }
-        text += &spread.describe(&mut clean.machine, names);
+        found = Some(described.unwrap_or_default() + &spread.describe(&mut clean.machine, names));
         break;
     }
+    let mut text = match found {
+        Some(text) => text,
+        None if interrupt.load(Ordering::Relaxed) => "the explanation was interrupted".to_owned(),
+        None => "no instruction read or made a wrong value".to_owned(),
+    };
 
     faulty.run_until(Cycle::NEVER)?;
     clean.run_until(Cycle::NEVER)?;

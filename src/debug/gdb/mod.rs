@@ -34,6 +34,7 @@ use inferior::Inferior;
 use signals::Outbox;
 use stop::{Memory, Resume, Stop};
 
+use super::log::Log;
 use crate::cpu::{AllSpaces, Cpu, Peek, ProcessEnd};
 use crate::linux::Signal;
 use crate::machine::{Ending, Error, Machine};
@@ -60,6 +61,8 @@ pub struct Debugger {
     was_killed: bool,
     /// Ends the run.
     interrupt: Arc<AtomicBool>,
+    /// The run's traces, which must be up to date at each stop.
+    pub log: Option<Log>,
 }
 
 impl Debugger {
@@ -79,6 +82,7 @@ impl Debugger {
             has_started: false,
             was_killed: false,
             interrupt,
+            log: None,
         }
     }
 
@@ -210,6 +214,9 @@ impl Debugger {
         running: Option<u32>,
         memory: &mut Memory<'_>,
     ) -> io::Result<Resume> {
+        if let Some(log) = &self.log {
+            log.send();
+        }
         let thread = self.thread_to_blame(reason);
         (self.inferior.selected, self.inferior.focus) = (thread, thread);
         self.note_signal_of(reason, thread);

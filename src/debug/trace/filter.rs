@@ -85,19 +85,60 @@ impl Filter {
         let mut found = Vec::new();
         if !self.functions.is_empty() {
             context.visit_aliases(pc, |symbol| {
-                // The compiler's copies of `f` are `f.part.0` and the like, and C++ adds the parameters.
                 let readable = demangle(symbol);
-                let plain = readable.split(['.', '(']).next();
-                found.extend(self.functions.iter().position(|name| name == symbol || Some(&**name) == plain));
+                // The compiler's copies of `f` are `f.part.0` and the like, and C++ adds the parameters.
+                let stem = readable.split(['.', '(']).next().unwrap_or_default();
+                let names = [symbol, &readable, stem, &bare_name(&readable)];
+                found.extend(self.functions.iter().position(|name| names.contains(&&**name)));
             });
         }
         found
     }
 }
 
+/// A demangled name as its source has it: without a return type, template arguments, ABI tags or parameters.
+fn bare_name(readable: &str) -> String {
+    let readable = readable.replace("(anonymous namespace)::", "");
+    let (mut name, mut depth) = (String::new(), 0);
+    for (index, character) in readable.char_indices() {
+        if name.rsplit(':').next() == Some("operator") && character.is_ascii_punctuation() && character != '_'
+        {
+            // The operator may itself be `()` or `<`.
+            let parameters = readable[index + 1..].find('(').map_or(readable.len(), |at| index + 1 + at);
+            return name + &readable[index..parameters];
+        }
+        match character {
+            '<' | '[' => depth += 1,
+            '>' | ']' => depth -= 1,
+            _ if depth > 0 => {}
+            '(' | '.' => break,
+            ' ' if !name.ends_with("operator") => name.clear(),
+            _ => name.push(character),
+        }
+    }
+    name
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_function_is_known_by_the_name_in_its_source() {
+        for (symbol, name) in [
+            ("copy.part.0", "copy"),
+            ("_ZN12_GLOBAL__N_14anonEi", "anon"),
+            ("_Z4tmplIiET_S0_", "tmpl"),
+            ("_Z4nameB5cxx11v", "name"),
+            ("_ZNK2ns1S1mEi", "ns::S::m"),
+            ("_ZN2ns1SclEi", "ns::S::operator()"),
+            ("_ZN2ns1SltEi", "ns::S::operator<"),
+            ("_Znwm", "operator new"),
+            ("_ZNSt6vectorIiSaIiEE9push_backERKi", "std::vector::push_back"),
+        ] {
+            assert_eq!(bare_name(&demangle(symbol)), name);
+        }
+    }
 
     #[test]
     fn ranges_have_three_forms() {
