@@ -1,12 +1,14 @@
 // Makes system calls with random numbers and arguments, from two threads. Run it only on an
 // isolated host: it will write, rename and delete whatever it can.
 //
-// garbage_calls SEED
+// garbage_calls isolated SEED
 #include <fcntl.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -58,6 +60,10 @@ static void *call_at_random(void *seed) {
 static void ignore(int signal) { (void)signal; }
 
 int main(int argc, char **argv) {
+    if (argc != 3 || strcmp(argv[1], "isolated") != 0) {
+        fputs("this deletes files at random; use: reptfd --isolated garbage_calls isolated SEED\n", stderr);
+        return 2;
+    }
     long seed = atol(argv[argc - 1]);
     int ends[2];
     sigaction(SIGALRM, &(struct sigaction){.sa_handler = ignore}, NULL);

@@ -1,7 +1,9 @@
 // Random system calls on processes, sockets, pipes, attributes and terminals. Most arguments have
-// the right shape, so that the calls get past their first checks. The argument is a seed.
+// the right shape, so that the calls get past their first checks.
 //
 // Run it only with --isolated: it signals, creates and removes whatever it draws.
+//
+// shaped_calls isolated SEED
 #include <fcntl.h>
 #include <sched.h>
 #include <signal.h>
@@ -115,6 +117,10 @@ static void keep_interrupting(void) {
 }
 
 int main(int count, char **arguments) {
+    if (count != 3 || strcmp(arguments[1], "isolated") != 0) {
+        fputs("this deletes files at random; use: reptfd --isolated shaped_calls isolated SEED\n", stderr);
+        return 2;
+    }
     state = strtoul(arguments[count - 1], NULL, 10);
     int ends[2];
     terminal = posix_openpt(O_RDWR);

@@ -267,7 +267,9 @@ fn random_words_under_both_engines() {
 fn system_calls() {
     let program = guest("faults/garbage_calls");
     fuzz("system calls", 40, |draws| {
-        let job = Job::new(&program).arguments([draws.0.next_u32().to_string()]).settings(small_chip());
+        let job = Job::new(&program)
+            .arguments(["isolated".to_owned(), draws.0.next_u32().to_string()])
+            .settings(small_chip());
         assert!(run_without_alarm(any_mode(draws, job), 3_000_000).unwrap().instructions > 5000);
     });
 }

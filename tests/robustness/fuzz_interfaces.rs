@@ -354,7 +354,9 @@ fn recordings_of_process_trees() {
 fn calls_on_processes_sockets_and_terminals() {
     let program = guest("faults/shaped_calls");
     fuzz("shaped system calls", 20, |draws| {
-        let job = Job::new(&program).arguments([draws.below(1 << 32).to_string()]).settings(small_chip());
+        let job = Job::new(&program)
+            .arguments(["isolated".to_owned(), draws.below(1 << 32).to_string()])
+            .settings(small_chip());
         assert!(run_without_alarm(any_mode(draws, job), 3_000_000).unwrap().instructions > 5000);
     });
 }
