@@ -220,12 +220,12 @@ impl Chip {
         address: VirtAddr,
         access: Access,
     ) -> Result<&mut [u8], Trap> {
-        let (entry, page) = self.translate(seat, issue, address, access)?;
-        let (line, home) = (page.frame.line(address, self.line), page.home.line(address, self.line));
         let is_store = access == Access::Store;
         if is_store && self.group(seat.group).asks_every_cam {
-            self.count_as_written(seat, address);
+            self.track_page(seat, issue.position, address);
         }
+        let (entry, page) = self.translate(seat, issue, address, access)?;
+        let (line, home) = (page.frame.line(address, self.line), page.home.line(address, self.line));
         let slot = self.obtain(seat, issue.position, Some(issue), line, home, access)?;
         match self.has_stuck_bits(seat, slot) {
             true => self.core(seat).l1d.stamp(slot, is_store, issue.position),

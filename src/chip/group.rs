@@ -28,7 +28,7 @@ pub struct GroupState {
     pub reserving: u32,
     /// Hardware searches every core's CAM. Until something outside the protocol has changed the
     /// caches, asking only those that the directory lists gives the same answers in less host time.
-    /// `count_as_written` has nothing to do until then either.
+    /// `track_page` has nothing to do until then either.
     pub asks_every_cam: bool,
     /// Free frames of which the L2 has a line, which only a wrong address can bring about.
     pub strays: Vec<Frame>,

@@ -182,16 +182,17 @@ impl Chip {
         self.purge_strays(seat.group);
     }
 
-    /// The kernel counts written pages and writes them back on the checked group's word. So where stores are
-    /// tracked for a checkpoint, and their addresses thus compared, a page is written once it has had one,
-    /// whatever a TLB says. Until the caches are changed from outside, the TLB has seen to that already.
+    /// The kernel takes it from the checked group alone which pages are written, and which are private copies. So
+    /// in a group that records, the tracker of stores consults the page table itself, even where a TLB lets the
+    /// store by. A per-core scheme has its trailers for that. Until the caches are changed from outside, the TLB
+    /// lets a store by only if there is nothing to do.
     #[cold]
-    pub(super) fn count_as_written(&mut self, seat: Seat, address: VirtAddr) {
-        let (space, group) = (self.core(seat).space, self.group(seat.group));
-        // An entry with a wrong tag can answer for a page that has no frame yet.
-        if group.written.is_some() && group.memory.prepare(space, address, false).is_some() {
-            group.memory.mark_written(space, address);
-            self.purge_strays(seat.group);
+    pub(super) fn track_page(&mut self, seat: Seat, position: u64, address: VirtAddr) {
+        let group = self.group(seat.group);
+        let is_recording = group.written.is_some() && group.cam.is_enabled();
+        if is_recording && self.core(seat).translate(address, Access::Store).is_some() {
+            let space = self.core(seat).space;
+            self.touch(seat, position, space, address, Access::Store);
         }
     }
 

@@ -18,7 +18,7 @@ pub use frames::Frame;
 pub use line_set::{CodeLines, LineSet, WrittenLines};
 pub use mappings::{FileSource, MapChange, Mapping, Mappings, Permissions, Window};
 use rustc_hash::FxHashMap;
-pub use spaces::{Memory, Touch, Translation};
+pub use spaces::{Memory, Originals, Touch, Translation};
 
 use crate::units::{SpaceId, VirtAddr};
 

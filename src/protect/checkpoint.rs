@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use rustc_hash::FxHashSet;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::GroupMemory;
-use crate::memory::{MapChange, Memory, SpaceAddr};
+use crate::memory::{MapChange, Memory, Originals, PAGE_SIZE, SpaceAddr};
 use crate::units::SpaceId;
 
 #[derive(Clone, Debug, Default)]
@@ -44,13 +45,31 @@ impl Delta {
     }
 
     pub fn apply(&self, memory: &mut Memory) {
+        let mut relatives = FxHashSet::default();
         // Lines are listed where they ended up, so they go in after every change of mapping.
         for (space, change) in &self.changes {
             memory.apply(*space, change);
+            if let MapChange::Fork { parent } = *change {
+                relatives.extend([parent, *space]);
+            } else if memory.mappings(*space).iter().len() == 0 {
+                // Its id may go to an object next.
+                relatives.remove(space);
+            }
         }
         let line = self.bytes.len().checked_div(self.lines.len()).unwrap_or(0);
-        for (start, place) in runs(&self.lines, line) {
-            memory.write(start.space(), start.address(), &self.bytes[place]);
+        let (mut rest, mut originals) = (&self.bytes[..], Originals::default());
+        for lines in self.lines.chunk_by(|lower, upper| lower.space() == upper.space()) {
+            let (space, bytes) = (lines[0].space(), &rest[..lines.len() * line]);
+            rest = &rest[bytes.len()..];
+            for (start, place) in runs(lines, line) {
+                memory.write(space, start.address(), &bytes[place]);
+            }
+            // A child inherits its parent's written lines, and writing them has parted pages that `fork` shared.
+            if relatives.contains(&space) {
+                for page in lines.chunk_by(|lower, upper| lower.0 / PAGE_SIZE == upper.0 / PAGE_SIZE) {
+                    memory.share_if_equal(space, page[0].address(), &mut originals);
+                }
+            }
         }
     }
 }

@@ -240,3 +240,10 @@ fn a_fault_that_never_lands_is_reported() {
     assert!(run.stderr.contains("the run ended before this fault could land"), "{}", run.stderr);
     assert!(run.stats["faults"][0]["cycle"].is_null());
 }
+
+#[test]
+fn a_rollback_leaves_forked_children_sharing_their_pages() {
+    let fault = "--inject site=result,function=quiet_time,hit=2,group=checked,bit=3";
+    let struck = run(&format!("--set limit.memory=16MB {fault}"), &guest("faults/idle_children"), "");
+    assert_eq!((struck.result(), struck.count("rollbacks")), ((0, "passed\n"), 1), "{}", struck.stderr);
+}

@@ -55,3 +55,25 @@ fn the_memory_limit_stops_a_run_only_if_both_groups_reach_it() {
         assert_eq!((greedy.stats["ending"].as_str(), greedy.count("detections")), (Some("memory-limit"), 0));
     }
 }
+
+/// Truncating the file takes away every page that is not a private copy by then.
+#[test]
+fn a_page_is_copied_though_a_struck_tlb_lets_the_store_by() {
+    let fault = "--inject site=tlb,cycle=0,group=checked,addr=0x200000000,bit=28";
+    let with = |options: &str| run(options, &guest("faults/private_copy"), "");
+    let clean = with("");
+    assert_ne!(with(&format!("--scheme none {fault}")).result(), clean.result());
+    assert_eq!(with(fault).result(), clean.result());
+}
+
+#[test]
+fn a_core_file_has_the_same_size_after_a_rollback() {
+    let with = |options: &str| run(options, &guest("faults/core_after_reading"), "");
+    let struck = with("--inject site=result,function=quiet_time,hit=2,group=checked,bit=3");
+    assert_eq!(
+        (struck.result(), struck.count("rollbacks")),
+        ((0, &*with("").stdout), 1),
+        "{}",
+        struck.stderr
+    );
+}

@@ -169,19 +169,20 @@ impl Entry<'_> {
         .concat()
     }
 
-    /// In order. A debugger takes the others from the mapped file, or as zeros.
+    /// In order. A debugger takes the others from the mapped file, or as zeros. Which pages were merely
+    /// read is neither verified nor restored by a rollback, so it must not matter.
     fn pages_to_store(&self, mapping: &Mapping) -> Vec<VirtAddr> {
         let memory = self.port.memory();
-        let mut pages = memory.touched_pages(self.space(), mapping.start..mapping.end);
+        let mut pages = memory.written_pages(self.space(), mapping.start..mapping.end);
         if let Some(window) = mapping.window.filter(|window| window.is_shared) {
             let start = VirtAddr(window.offset);
-            let in_object = memory.touched_pages(window.onto, start..start + (mapping.end - mapping.start));
+            let in_object = memory.written_pages(window.onto, start..start + (mapping.end - mapping.start));
             pages.extend(in_object.into_iter().map(|page| mapping.start + (page - start)));
             pages.sort_unstable();
             pages.dedup();
         } else if mapping.source.is_some() && segment_flags(mapping) == PF_R | PF_X {
             // Of code, only the page with the build id.
-            pages.retain(|&page| page == mapping.start);
+            pages = vec![mapping.start];
         }
         pages
     }

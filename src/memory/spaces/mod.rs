@@ -7,6 +7,8 @@
 
 mod remap;
 
+pub use remap::Originals;
+
 use std::ops::Range;
 use std::sync::LazyLock;
 
@@ -132,6 +134,13 @@ impl Memory {
     pub fn touched_pages(&self, space: SpaceId, range: Range<VirtAddr>) -> Vec<VirtAddr> {
         let numbers = self.spaces.get(&space).map(|space| pages_within(&space.pages, range));
         numbers.into_iter().flatten().map(|number| VirtAddr(number * PAGE_SIZE)).collect()
+    }
+
+    /// Those of them that have been written, which a rollback does not forget.
+    pub fn written_pages(&self, space: SpaceId, range: Range<VirtAddr>) -> Vec<VirtAddr> {
+        let mut pages = self.touched_pages(space, range);
+        pages.retain(|&page| self.spaces[&space].pages[&number(page)].is_written);
+        pages
     }
 
     /// The first of `length` bytes at `start` that is behind a window, in a page that the object lacks.

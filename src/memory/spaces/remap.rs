@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
-use super::{Memory, Space, Tenure};
+use rustc_hash::FxHashMap;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{Memory, Space, Tenure, number};
 use crate::memory::{Frame, MapChange, PAGE_SIZE, move_pages, pages_within};
 use crate::units::{SpaceId, VirtAddr};
 
@@ -14,6 +17,10 @@ pub struct Aftermath {
     /// Whether other spaces lost pages too, which they saw through windows.
     pub has_cut_windows: bool,
 }
+
+/// The frames that `share_if_equal` has seen, by their page's number and a hash of their bytes.
+#[derive(Default)]
+pub struct Originals(FxHashMap<(u64, u64), Frame>);
 
 impl Memory {
     pub fn apply(&mut self, id: SpaceId, change: &MapChange) -> Aftermath {
@@ -92,6 +99,19 @@ impl Memory {
             self.discard(id, range, |tenure| tenure != Tenure::Own, aftermath);
         }
         aftermath.has_cut_windows = true;
+    }
+
+    /// Has a process's page share the frame of an earlier one with the same address and bytes, as after `fork`.
+    pub fn share_if_equal(&mut self, space: SpaceId, address: VirtAddr, originals: &mut Originals) {
+        let page = self.spaces.get_mut(&space).and_then(|space| space.pages.get_mut(&number(address)));
+        let Some(page) = page.filter(|page| page.tenure == Tenure::Own) else { return };
+        let bytes_of = |frame| self.frames.get(frame).map(|contents| contents.bytes());
+        let Some(bytes) = bytes_of(page.frame) else { return };
+        let original = *originals.0.entry((number(address), xxh3_64(bytes))).or_insert(page.frame);
+        if original != page.frame && bytes_of(original) == Some(bytes) {
+            self.frames.share(original);
+            self.frames.release(std::mem::replace(&mut page.frame, original));
+        }
     }
 
     fn fork(&mut self, parent: SpaceId, child: SpaceId) {
